@@ -1,0 +1,3 @@
+from epispec.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Exact algebra on expression trees. Knows no epidemiology."""

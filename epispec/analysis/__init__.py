@@ -1,0 +1,1 @@
+"""The analyzer contract, the registry and the runner."""

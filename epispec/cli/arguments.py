@@ -1,0 +1,68 @@
+"""The arguments that several commands share, and their meaning."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from epispec.errors import InputError
+
+if TYPE_CHECKING:
+    from epispec.analysis.registry import Plugins
+    from epispec.model.model import Model
+
+SpecArgument = Annotated[
+    str, typer.Argument(metavar="SPEC", help="A TOML file, or the name of a bundled example.")
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter. Repeatable."),
+]
+PluginOption = Annotated[
+    list[Path] | None,
+    typer.Option("--plugin", metavar="FILE.py", help="Load analyzers and functions from a file."),
+]
+
+
+def names(lists: list[str]) -> list[str]:
+    return [name.strip() for text in lists for name in text.split(",") if name.strip()]
+
+
+def plugins(files: list[Path] | None) -> "Plugins":
+    from epispec.analysis.registry import Plugins
+
+    return Plugins.of(files or ())
+
+
+def model(spec: str, settings: list[str] | None, given: "Plugins") -> "Model":
+    from epispec.cli.output import complain
+    from epispec.model.model import load
+
+    values = {}
+    for setting in settings or ():
+        name, equals, value = setting.partition("=")
+        if not equals:
+            raise InputError(f"--set {setting}: write it as NAME=VALUE, for example beta=0.3.")
+        values[name.strip()] = value
+    for reason in given.broken.values():
+        complain("warning", reason)
+    loaded = load(spec, functions=given.functions)
+    try:
+        return loaded.with_parameters(values)
+    except InputError as error:
+        raise InputError(f"--set: {error}") from None
+
+
+def ranges(texts: list[str] | None) -> dict[str, tuple[str, str] | None] | None:
+    if not texts:
+        return None
+    found: dict[str, tuple[str, str] | None] = {}
+    for text in texts:
+        name, equals, span = text.partition("=")
+        if equals and span.count(":") != 1:
+            raise InputError(
+                f"--vary {text}: write it as NAME or NAME=LO:HI, for example beta=0.1:2."
+            )
+        low, _, high = span.partition(":")
+        found[name.strip()] = (low, high) if equals else None
+    return found

@@ -1,0 +1,1 @@
+"""A model as a dynamical system: trajectories, steady states, stability, branches."""

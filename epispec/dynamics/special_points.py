@@ -1,0 +1,124 @@
+"""What happens at each zero of a steady branch's tests."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from epispec.dynamics.crossing import Crossing
+from epispec.dynamics.reduction import Reduction
+from epispec.dynamics.steady_curve import SteadyCurve
+from epispec.numerics.arrays import Array
+from epispec.numerics.continuation import Node, Segment
+from epispec.numerics.events import Event, events
+from epispec.numerics.normal_forms import Coefficient, first_lyapunov_coefficient
+
+Kind = Literal["transcritical", "pitchfork", "fold", "hopf", "corner"]
+_COINCIDENT = 1e-4  # distance along the curve under which two tests mark one point
+
+
+@dataclass(frozen=True, eq=False)
+class SpecialPoint:
+    kind: Kind
+    value: float
+    x: Array
+    _node: Node = field(repr=False)
+    crossing: Crossing | None = None  # at a transcritical point on the boundary
+    frequency: float | None = None
+    lyapunov: Coefficient | None = None
+    turns: bool = False  # whether the branch reverses in the parameter here
+
+    @property
+    def criticality(self) -> str | None:
+        names = {-1: "supercritical", 0: "degenerate", 1: "subcritical"}
+        return self.lyapunov and names[self.lyapunov.sign]
+
+
+def curve_of(node: Node) -> SteadyCurve:
+    assert isinstance(node.curve, SteadyCurve)
+    return node.curve
+
+
+def place(node: Node) -> tuple[float, Array]:
+    face = curve_of(node).face
+    return float(face.varied(node.u)[0]), face.state(node.u)
+
+
+def special_points(segments: Sequence[Segment]) -> list[tuple[float, SpecialPoint]]:
+    """The points of one smooth piece, each with its position along the segments."""
+    groups: list[list[Event]] = []
+    for event in events(segments) + _crossings_at_the_ends(segments):
+        same = (group for group in groups if _same_point(group[0], event))
+        if group := next(same, None):
+            group.append(event)
+        else:
+            groups.append([event])
+    return sorted((_classified(group) for group in groups), key=lambda found: found[0])
+
+
+def _crossings_at_the_ends(segments: Sequence[Segment]) -> list[Event]:
+    """A threshold exactly at an end of the range has no sign change to show it."""
+    found = []
+    ends = (
+        [
+            (0, segments[0].start, segments[0].end),
+            (len(segments), segments[-1].end, segments[-1].start),
+        ]
+        if segments
+        else []
+    )
+    for position, end, inner in ends:
+        vanishes = (abs(end.tests[0]) <= end.tests[1]) & (abs(inner.tests[0]) > inner.tests[1])
+        is_regular = end.u[-1] in end.curve.box[len(end.u) - 1] and place(end)[0] != 0
+        for test in map(int, np.flatnonzero(vanishes & is_regular)):
+            if curve_of(end).invaders(end, test) is not None:
+                found.append(Event(test, position, end))
+    return found
+
+
+def _role(event: Event) -> str:
+    curve = curve_of(event.node)
+    if curve.invaders(event.node, event.test) is not None:
+        return f"invasion {event.test}"
+    if event.test == 0:
+        return "real"
+    values, noise = curve.spectrum(event.node)
+    frequency = abs(values[event.test - 1].imag)
+    return f"pair {frequency:.5e}" if frequency > noise else "real"
+
+
+def _same_point(a: Event, b: Event) -> bool:
+    close = a.test != b.test and np.abs(a.node.u - b.node.u).max() < _COINCIDENT
+    return bool(close) and _role(a) == _role(b)
+
+
+def _classified(group: list[Event]) -> tuple[float, SpecialPoint]:
+    event = min(group, key=lambda event: event.test)
+    node, curve = event.node, curve_of(event.node)
+    if (invaders := curve.invaders(node, event.test)) is not None:
+        crossing = Crossing(curve.system, node.data, invaders)
+        return event.position, SpecialPoint("transcritical", *place(node), node, crossing)
+    if _role(event) != "real":
+        frequency = float(abs(curve.spectrum(node)[0][event.test - 1].imag))
+        reduction = Reduction.of(
+            curve.system, node.data, None if curve.blocks is None else curve.face.positive
+        )
+        with np.errstate(all="ignore"):
+            l1 = first_lyapunov_coefficient(
+                reduction.jacobian, frequency, reduction.derivatives, reduction.basis
+            )
+        return event.position, SpecialPoint("hopf", *place(node), node, None, frequency, l1)
+    if event.test:
+        return event.position, SpecialPoint("transcritical", *place(node), node)
+    # At a pitchfork the side branch turns while its eigenvalue only touches zero.
+    is_fold = len(group) > 1 or not is_branch_point(node)
+    return event.position, SpecialPoint(
+        "fold" if is_fold else "pitchfork", *place(node), node, turns=True
+    )
+
+
+def is_branch_point(node: Node) -> bool:
+    with np.errstate(all="ignore"):
+        values = np.linalg.svd(node.curve.linearize(node.u)[1], compute_uv=False)
+    return bool(values[-1] < 1e-5 * values[0])

@@ -1,0 +1,266 @@
+"""A model as numbers: the field, its derivatives and its conserved totals at any state."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from epispec.algebra.faces import Problem
+from epispec.expression import tree
+from epispec.expression.evaluate import evaluate
+from epispec.expression.switches import find_switches, near
+from epispec.expression.taylor import jacobian
+from epispec.expression.tree import Expr
+from epispec.model.model import Model, at_values, right_hand_sides, spec_of
+from epispec.model.structure import find_structure
+from epispec.numerics.arrays import Array, Indices, Mask
+from epispec.numerics.limits import one_sided_limit
+from epispec.spec.spec import Flow
+
+if TYPE_CHECKING:
+    from epispec.model.kernels import Kernels
+
+State = dict[str, float | None]
+_ON_BORDER = 1e-9  # of a region's inequality, relative to how far the state can move it
+
+
+@dataclass(frozen=True)
+class Linearization:
+    """The model at one state.
+
+    Each array's column 0 is a value. The rest are its derivatives: by each compartment, then by
+    each varied parameter.
+    """
+
+    x: Array
+    varied: Array
+    sides: Array | None
+    rates: Array  # one row a flow
+    field: Array  # one row a compartment
+    gross: Array  # the same with every gain and loss added, as a measure of size
+    gaps: Array  # one row a switch
+    singular: bool = False  # whether limits were taken
+
+    @property
+    def jacobian(self) -> Array:
+        return self.field[:, 1 : 1 + len(self.x)]
+
+    @property
+    def gross_jacobian(self) -> Array:
+        return np.fmax(np.abs(self.gross[:, 1 : 1 + len(self.x)]), np.abs(self.jacobian))
+
+
+class System:
+    """A model prepared for analysis. A state `x` has one entry for every compartment.
+
+    `vary` names the parameters that will move, `absent` the compartments held at zero, and
+    `start` replaces initial values in the conserved totals.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        *,
+        vary: Iterable[str] = (),
+        absent: Iterable[str] = (),
+        start: Mapping[str, Expr] | None = None,
+    ) -> None:
+        self.model, self.vary = model, tuple(vary)
+        self._spec = spec = spec_of(model)
+        self._absent = tuple(absent)
+        self.start = {each.name: each.initial for each in spec.compartments} | dict(start or {})
+        self.flows: tuple[Flow, ...] = spec.flows
+        self.equations = right_hand_sides(spec)
+        self._structure = find_structure(spec, self.start, self.vary, self._absent)
+        self._parameters = model.parameters
+        self._values = np.array(list(self._parameters.values()), dtype=float)
+        self._places = [list(self._parameters).index(name) for name in self.vary]
+        self.active: Mask = self.mask(self._structure.active)
+        self._change = self._matrix([dict(flow.change) for flow in self.flows]).T
+        self._laws = self._matrix([law.weights for law in self._structure.laws])
+
+    def varying(self, names: Iterable[str], model: Model | None = None) -> "System":
+        """The same system with other varied parameters, or at another model's values."""
+        return System(model or self.model, vary=names, absent=self._absent, start=self.start)
+
+    def _matrix(self, rows: Sequence[Mapping[str, object]]) -> Array:
+        names = self.model.compartments
+        return np.array([[row.get(name, 0) for name in names] for row in rows], float).reshape(
+            -1, len(names)
+        )
+
+    def mask(self, names: Iterable[str]) -> Mask:
+        return np.isin(self.model.compartments, list(names))
+
+    def names(self, which: Mask | Indices) -> list[str]:
+        return [str(name) for name in np.array(self.model.compartments)[which]]
+
+    @property
+    def present(self) -> Array:
+        """The present values of the varied parameters."""
+        return self._values[self._places]
+
+    @cached_property
+    def is_autonomous(self) -> bool:
+        fields = at_values(self._spec, self.equations.values(), self.vary)
+        return all(tree.TIME_NAME not in field.names for field in fields)
+
+    @property
+    def has_jumps(self) -> bool:
+        """Whether a rate can be discontinuous away from an empty compartment."""
+        switches = find_switches(at_values(self._spec, self.equations.values(), self.vary))
+        return any(s.jumps and tree.split_sign(s.gap)[1].op != "name" for s in switches)
+
+    @property
+    def conserved(self) -> list[tuple[Expr, Expr]]:
+        """Each conserved sum of compartments, with its total."""
+        return [(law.sum, law.total) for law in self._structure.laws]
+
+    @property
+    def counters(self) -> tuple[str, ...]:
+        return tuple(self._structure.counters)
+
+    def values(self, x: Array, varied: Array | None = None) -> dict[str, float]:
+        """Every name's value, for evaluating a formula."""
+        moved = {} if varied is None else dict(zip(self.vary, varied.tolist(), strict=True))
+        state = dict(zip(self.model.compartments, x.tolist(), strict=True))
+        return self._parameters | moved | state | {tree.TIME_NAME: 0.0}
+
+    def state(self, x: Array, varied: Array | None = None) -> State:
+        """The state as results give it: a counter is None unless a conserved total fixes it."""
+        state: State = dict(zip(self.model.compartments, x.tolist(), strict=True))
+        for name, formula in self._structure.counters.items():
+            state[name] = formula and evaluate([formula], self.values(x, varied))[0]
+        return state
+
+    def vector(self, state: Mapping[str, float | None]) -> Array:
+        return np.array([state.get(name) or 0.0 for name in self.model.compartments]) * self.active
+
+    @cached_property
+    def _kernels(self) -> "Kernels":
+        from epispec.model.kernels import kernels_of
+
+        return kernels_of(self._spec)
+
+    @cached_property
+    def _columns(self) -> Indices:
+        count = 1 + len(self.active)
+        return np.array([*range(count), *(count + place for place in self._places)])
+
+    @cached_property
+    def _blank(self) -> Array:
+        padding = np.zeros(len(self._kernels.switches) + 1)
+        return np.concatenate([np.zeros(len(self.active)), self._values, padding])
+
+    def _packed(self, x: Array, varied: Array | None, sides: Array | None) -> Array:
+        packed = self._blank.copy() if x.ndim == 1 else np.tile(self._blank, (len(x), 1))
+        count = len(self.active)
+        packed[..., :count] = x
+        if varied is not None:
+            packed[..., self._columns[1 + count :] - 1] = varied
+        if sides is not None:
+            packed[..., count + len(self._values) : -1] = sides
+        return packed
+
+    def at(
+        self, x: Array, varied: Array | None = None, sides: Array | None = None
+    ) -> Linearization:
+        """The field and its first derivatives; one-sided limits where autodiff has none."""
+
+        def rows(state: Array) -> Array:
+            return self._kernels.first(self._packed(state, varied, sides))[:, self._columns]
+
+        raw = rows(x)
+        if not raw[-1, 0] and np.isfinite(raw).all():
+            return self._assembled(raw, x, varied, sides)
+        values, raw = raw[:, 0], one_sided_limit(rows, x, raw)
+        raw[:, 0] = np.where(np.isfinite(values), values, raw[:, 0])
+        return replace(self._assembled(raw, x, varied, sides), singular=True)
+
+    def _at_time(self, t: float, x: Array) -> Linearization:
+        packed = self._packed(x, None, None)
+        packed[-1] = t
+        return self._assembled(self._kernels.first(packed)[:, self._columns], x, None, None)
+
+    def _at_each(
+        self, xs: Array, varied: Array | None = None, sides: Array | None = None
+    ) -> Linearization:
+        """`at` for many states at once, without limits: each array gains a leading axis."""
+        raw = self._kernels.batch(self._packed(xs, varied, sides))[..., self._columns]
+        return self._assembled(raw, xs, varied, sides)
+
+    def _assembled(
+        self, raw: Array, x: Array, varied: Array | None, sides: Array | None
+    ) -> Linearization:
+        count = len(self.flows)
+        rates, sizes = raw[..., :count, :], raw[..., count : 2 * count, :]
+        field, gross = weighted(self._change, rates), weighted(np.abs(self._change), sizes)
+        moved = self.present if varied is None else varied
+        return Linearization(x, moved, sides, rates, field, gross, raw[..., 2 * count : -1, :])
+
+    def _higher(self, at: Linearization, u: Array, v: Array, x: Array | None = None) -> Array:
+        """Per flow, D3 r[u, u, v] and then D2 r[u, .], for directions u and v of the state."""
+        packed = self._packed(at.x if x is None else x, at.varied, at.sides)
+        still = np.zeros(len(self._values))
+        return self._kernels.higher(np.concatenate([packed, u, still, v, still]))[:, self._columns]
+
+    def _totals(self, varied: Array) -> Array:
+        """Each conserved total, then its derivative by each varied parameter."""
+        if self._fixed_totals is not None:
+            return self._fixed_totals
+        values = self.values(np.zeros(len(self.active)), varied)
+        totals = near((law.total for law in self._structure.laws), values)
+        slopes = jacobian(totals, self.vary, {})
+        return np.array(
+            [evaluate([t, *row], values) for t, row in zip(totals, slopes, strict=True)]
+        )
+
+    @cached_property
+    def _fixed_totals(self) -> Array | None:
+        totals = [law.total for law in self._structure.laws]
+        if any(not total.names.isdisjoint(self.vary) for total in totals):
+            return None
+        fixed = np.zeros((len(totals), 1 + len(self.vary)))
+        fixed[:, 0] = evaluate(totals, self._parameters)
+        return fixed
+
+    def _room(self, x: Array, varied: Array | None = None) -> Array:
+        """How far inside each inequality of the region a state is; negative outside."""
+        if not self._structure.region:
+            return np.empty(0)
+        here, moved = (
+            np.array(evaluate(self._structure.region, self.values(state, varied)))
+            for state in (x, x * (1 - _ON_BORDER))
+        )
+        return here + np.abs(moved - here)
+
+    def _problem(self, symbolic: tuple[str, ...] = ()) -> Problem:
+        """The steady-state equations at the exact present values, apart from the symbolic ones."""
+        structure = self._structure
+        zero = {
+            name: tree.ZERO for name in self.names(~self.active) if name not in structure.counters
+        }
+
+        def exact(trees: Iterable[Expr]) -> tuple[Expr, ...]:
+            return tuple(tree.substitute(at_values(self._spec, trees, symbolic), zero))
+
+        sides = [self.equations[name] for name in structure.active]
+        changes = tree.substitute((law.sum for law in structure.laws), self.equations)
+        return Problem(
+            unknowns=structure.active,
+            equations=exact([*sides, *(law.sum - law.total for law in structure.laws)]),
+            inequalities=exact(structure.region),
+            identities=exact(changes),
+            parameters=symbolic,
+        )
+
+
+def weighted(weights: Array, rows: Array) -> Array:
+    """weights @ rows, in which a zero weight ignores even an infinite or undefined row."""
+    if np.isfinite(rows).all():
+        return weights @ rows
+    with np.errstate(invalid="ignore"):
+        terms = weights[:, :, None] * rows[..., None, :, :]
+        return np.where(weights[:, :, None] != 0, terms, 0).sum(axis=-2)

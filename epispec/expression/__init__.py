@@ -1,0 +1,1 @@
+"""One expression tree, with its parser, its printer and its evaluation."""

@@ -1,0 +1,286 @@
+"""The expression tree, and constructors that fold constants exactly.
+
+Nodes are interned: equal trees are one object, so comparing is free and a shared
+subexpression is lowered once. The operations of a resolved tree are
+
+    number name undefined pi  add neg mul inv pow  exp log sin cos tanh
+    gt not and or where min max abs  share size
+
+`inv(x)` is 1/x. `share(N)` is 1/N, but 0 for an empty population. `size(x)` is |x| where the
+kink is of no dynamical interest. Conditions have the values 0 and 1. A tree as written may also
+hold `call`, `lt`, `le`, `ge`, `eq` and `ne`, which resolving replaces.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from fractions import Fraction
+from threading import Lock
+from typing import Any, TypeVar
+from weakref import WeakValueDictionary
+
+T = TypeVar("T")
+
+MAX_NUMBER_BITS = 100_000  # far beyond any float; keeps 9^9^9^9 from eating the machine
+TRANSCENDENTAL = ("exp", "log", "sin", "cos", "tanh")
+SWITCHING = ("gt", "min", "max", "abs")
+
+
+class Expr:
+    """An immutable node. Build one with `node` or the constructors below."""
+
+    __slots__ = ("__weakref__", "args", "depth", "names", "op", "size", "value")
+    op: str
+    args: tuple["Expr", ...]
+    value: Any
+    names: frozenset[str]
+    size: int
+    depth: int
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return node, (self.op, self.args, self.value)
+
+    def __repr__(self) -> str:
+        return f"{self.op}({self.value if not self.args else ', '.join(map(repr, self.args))})"
+
+    def __str__(self) -> str:
+        from epispec.expression.printer import to_text
+
+        return to_text(self)
+
+    def __add__(self, other: "Expr | Fraction | int") -> "Expr":
+        return add(self, _lifted(other))
+
+    def __sub__(self, other: "Expr | Fraction | int") -> "Expr":
+        return subtract(self, _lifted(other))
+
+    def __mul__(self, other: "Expr | Fraction | int") -> "Expr":
+        return mul(self, _lifted(other))
+
+    def __truediv__(self, other: "Expr | Fraction | int") -> "Expr":
+        return mul(self, inv(_lifted(other)))
+
+    def __pow__(self, other: "Expr | Fraction | int") -> "Expr":
+        return power(self, _lifted(other))
+
+    def __neg__(self) -> "Expr":
+        return neg(self)
+
+    def __radd__(self, other: Fraction | int) -> "Expr":
+        return add(number(other), self)
+
+
+def _lifted(value: Expr | Fraction | int) -> Expr:
+    return value if isinstance(value, Expr) else number(value)
+
+
+_interned: WeakValueDictionary[tuple[Any, ...], Expr] = WeakValueDictionary()
+_interning = Lock()
+
+
+def node(op: str, args: Iterable[Expr] = (), value: Any = None) -> Expr:
+    """The node exactly as given, with nothing folded."""
+    args = tuple(args)
+    with _interning:
+        found = _interned.get((op, args, value))
+        if found is None:
+            found = _interned[op, args, value] = Expr()
+            found.op, found.args, found.value = op, args, value
+            own = frozenset([value] if op == "name" else [])
+            found.names = own.union(*(arg.names for arg in args))
+            found.size = 1 + sum(arg.size for arg in args)
+            found.depth = 1 + max((arg.depth for arg in args), default=0)
+    return found
+
+
+def number(value: Fraction | int | float) -> Expr:
+    """A float stands for the decimal that prints it, so 0.1 is one tenth."""
+    exact = Fraction(repr(float(value))) if isinstance(value, float) else Fraction(value)
+    if _bits(exact) > MAX_NUMBER_BITS:
+        raise OverflowError("a number with too many digits")
+    return node("number", value=exact)
+
+
+def _bits(value: Fraction) -> int:
+    return max(value.numerator.bit_length(), value.denominator.bit_length())
+
+
+def name(text: str) -> Expr:
+    return node("name", value=text)
+
+
+ZERO, ONE = number(0), number(1)
+UNDEFINED, PI = node("undefined"), node("pi")
+TIME_NAME = "<t>"  # no user can type it, so a user's own `t` never collides
+TIME = name(TIME_NAME)
+
+
+def add(*terms: Expr) -> Expr:
+    flat = [part for term in terms for part in (term.args if term.op == "add" else [term])]
+    if UNDEFINED in flat:
+        return UNDEFINED
+    numbers = [term for term in flat if term.op == "number"]
+    rest = [term for term in flat if term.op != "number"]
+    constant = number(sum(term.value for term in numbers))
+    if constant is not ZERO or not rest:
+        rest.insert(min(flat.index(numbers[0]), len(rest)) if numbers else 0, constant)
+    return rest[0] if len(rest) == 1 else node("add", rest)
+
+
+def neg(x: Expr) -> Expr:
+    if x.op == "number":
+        return number(-x.value)
+    return x.args[0] if x.op == "neg" else x if x is UNDEFINED else node("neg", [x])
+
+
+def subtract(a: Expr, b: Expr) -> Expr:
+    return ZERO if a is b and a is not UNDEFINED else add(a, neg(b))
+
+
+def mul(*factors: Expr) -> Expr:
+    constant, rest, pending = Fraction(1), [], list(reversed(factors))
+    while pending:
+        factor = pending.pop()
+        if factor is UNDEFINED:
+            return UNDEFINED
+        if factor.op == "number":
+            constant = number(constant * factor.value).value
+        elif factor.op in ("mul", "neg"):
+            constant *= -1 if factor.op == "neg" else 1
+            pending.extend(reversed(factor.args))
+        else:
+            rest.append(factor)
+    if constant == 0 or not rest:
+        return number(constant)
+    if abs(constant) != 1:
+        rest.insert(0, number(abs(constant)))
+    product = rest[0] if len(rest) == 1 else node("mul", rest)
+    return product if constant > 0 else neg(product)
+
+
+def inv(x: Expr) -> Expr:
+    if x is ZERO or x is UNDEFINED:
+        return UNDEFINED
+    if x.op == "number":
+        return number(1 / x.value)
+    if x.op in ("mul", "neg"):
+        return build(x.op, [inv(arg) for arg in x.args])
+    return node("inv", [x])
+
+
+def power(base: Expr, exponent: Expr) -> Expr:
+    if UNDEFINED in (base, exponent):
+        return UNDEFINED
+    if exponent is ZERO or base is ONE:
+        return ONE
+    if exponent is ONE:
+        return base
+    if exponent.op == "number" and exponent.value < 0:
+        return inv(power(base, neg(exponent)))
+    if base.op == exponent.op == "number":
+        whole = exponent.value.denominator == 1
+        if base.value < 0 and not whole:
+            return UNDEFINED
+        root = base.value if whole else _exact_root(base.value, exponent.value.denominator)
+        if root is not None:
+            if (_bits(root) - 1) * exponent.value.numerator > MAX_NUMBER_BITS:
+                raise OverflowError("a number with too many digits")
+            return number(root**exponent.value.numerator)
+    return node("pow", [base, exponent])
+
+
+def _exact_root(value: Fraction, degree: int) -> Fraction | None:
+    if _bits(value) > 1000 or (value and degree > 1000):
+        return None
+    root = Fraction(*(round(part ** (1 / degree)) for part in value.as_integer_ratio()))
+    return root if root**degree == value else None
+
+
+_ON_NUMBERS: dict[str, Callable[..., Any]] = {
+    "gt": lambda a, b: int(a > b),
+    "not": lambda a: int(not a),
+    "and": lambda a, b: int(bool(a and b)),
+    "or": lambda a, b: int(bool(a or b)),
+    "min": min,
+    "max": max,
+    "abs": abs,
+    "size": abs,
+    "share": lambda a: 1 / a if a else 0,
+}
+_SPECIAL_VALUES = {
+    ("exp", ZERO): ONE,
+    ("log", ONE): ZERO,
+    ("log", ZERO): UNDEFINED,
+    ("sin", ZERO): ZERO,
+    ("cos", ZERO): ONE,
+    ("tanh", ZERO): ZERO,
+}
+_CONSTRUCTORS: dict[str, Callable[..., Expr]] = {
+    "add": add,
+    "neg": neg,
+    "mul": mul,
+    "inv": inv,
+    "pow": power,
+}
+
+
+def build(op: str, args: Iterable[Expr]) -> Expr:
+    """The node for an operation, with constants folded."""
+    args = tuple(args)
+    if op in _CONSTRUCTORS:
+        return _CONSTRUCTORS[op](*args)
+    if op == "where":
+        condition, then, otherwise = args
+        if condition.op == "number":
+            return then if condition.value else otherwise
+        return then if then is otherwise else node(op, args)
+    if UNDEFINED in args:
+        return UNDEFINED
+    if op in _ON_NUMBERS and all(arg.op == "number" for arg in args):
+        return number(_ON_NUMBERS[op](*(arg.value for arg in args)))
+    return _SPECIAL_VALUES.get((op, args[0])) or node(op, args)
+
+
+def postorder(roots: Iterable[Expr]) -> Iterator[Expr]:
+    """Each distinct node once, after its arguments."""
+    seen: set[Expr] = set()
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        current, ready = stack.pop()
+        if ready:
+            yield current
+        elif current not in seen:
+            seen.add(current)
+            stack.append((current, True))
+            stack.extend((arg, False) for arg in reversed(current.args))
+
+
+def fold(roots: Iterable[Expr], visit: Callable[[Expr, list[T]], T]) -> list[T]:
+    """Apply `visit(node, results of its arguments)` from the leaves up."""
+    roots = list(roots)
+    done: dict[Expr, T] = {}
+    for current in postorder(roots):
+        done[current] = visit(current, [done[arg] for arg in current.args])
+    return [done[root] for root in roots]
+
+
+def replace(roots: Iterable[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:
+    """Replace whole nodes, and fold what becomes constant."""
+
+    def visit(current: Expr, args: list[Expr]) -> Expr:
+        if current in replacements:
+            return replacements[current]
+        return current if tuple(args) == current.args else build(current.op, args)
+
+    return fold(roots, visit)
+
+
+def substitute(roots: Iterable[Expr], values: Mapping[str, Expr]) -> list[Expr]:
+    return replace(roots, {name(key): value for key, value in values.items()})
+
+
+def split_sign(x: Expr) -> tuple[int, Expr]:
+    """(1, x), or (-1, -x) if x is written with a minus."""
+    return (-1, neg(x)) if x.op == "neg" or (x.op == "number" and x.value < 0) else (1, x)
+
+
+def factors_of(x: Expr) -> tuple[Expr, ...]:
+    return x.args if x.op == "mul" else (x,)

@@ -1,0 +1,1 @@
+"""Spec to Model: the JAX field and its derivatives, the SymPy form, the structure."""

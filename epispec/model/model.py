@@ -1,0 +1,167 @@
+"""The Model: a spec together with its present parameter values."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+from epispec.errors import InputError, SpecWarning, suggestion_or_list
+from epispec.expression import tree
+from epispec.expression.evaluate import evaluate
+from epispec.expression.parser import ExpressionError
+from epispec.expression.tree import Expr
+from epispec.spec.examples import open_source
+from epispec.spec.library import Function, Library
+from epispec.spec.reader import check_initial, read_spec
+from epispec.spec.source import Source
+from epispec.spec.spec import Parameter, Spec
+from epispec.spec.values import Value, check_within, given_value
+
+
+def load(spec: str | PathLike[str], *, functions: Iterable[Function] = ()) -> "Model":
+    """Read a spec file, or the bundled example of that name."""
+    return _read(open_source(spec), functions)
+
+
+def loads(text: str, *, functions: Iterable[Function] = ()) -> "Model":
+    """Read a spec from its text."""
+    return _read(Source(text, "spec"), functions)
+
+
+def _read(source: Source, functions: Iterable[Function]) -> "Model":
+    spec = read_spec(source, Library(tuple(functions)))
+    for message in spec.warnings:
+        warnings.warn(message, SpecWarning, stacklevel=3)
+    return Model(spec)
+
+
+class Model:
+    """An immutable compartmental model. Make one with `load` or `loads`."""
+
+    def __init__(self, spec: Spec) -> None:
+        self._spec = spec
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name!r}: {', '.join(self.compartments)}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Model, (self._spec,)
+
+    @property
+    def name(self) -> str:
+        return self._spec.name
+
+    @property
+    def time_unit(self) -> str:
+        return self._spec.time_unit
+
+    @property
+    def compartments(self) -> tuple[str, ...]:
+        """The names, in the order of the spec and of every state vector."""
+        return tuple(compartment.name for compartment in self._spec.compartments)
+
+    @property
+    def infected(self) -> tuple[str, ...]:
+        return tuple(each.name for each in self._spec.compartments if each.infected)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The present values, as a new dictionary."""
+        return {parameter.name: parameter.value for parameter in self._spec.parameters}
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """The parameters that the spec marks as varied."""
+        return {each.name: each.range for each in self._spec.parameters if each.range}
+
+    @property
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        return {parameter.name: parameter.bounds for parameter in self._spec.parameters}
+
+    @property
+    def initial(self) -> dict[str, float]:
+        values = evaluate((each.initial for each in self._spec.compartments), self.parameters)
+        return dict(zip(self.compartments, values, strict=True))
+
+    @property
+    def equations(self) -> dict[str, str]:
+        """Each right-hand side, in the spec's own words."""
+        return dict(zip(self.compartments, self._spec.equations, strict=True))
+
+    def with_parameters(
+        self, values: Mapping[str, Value] | None = None, /, **more: Value
+    ) -> "Model":
+        """A copy with other values. Text is exact arithmetic, so "1/3" is one third."""
+        changed = {parameter.name: parameter for parameter in self._spec.parameters}
+        try:
+            for name, given in {**(values or {}), **more}.items():
+                parameter = find_parameter(self, name)
+                exact, value = given_value(given, name)
+                check_within(name, value, parameter.bounds)
+                changed[name] = replace(parameter, exact=exact, value=value)
+            model = Model(replace(self._spec, parameters=tuple(changed.values())))
+            for name, value in model.initial.items():
+                check_initial(name, value)
+        except ExpressionError as error:
+            raise InputError(f"{error.problem}. {error.fix}") from None
+        return model
+
+    def with_infected(self, names: Iterable[str]) -> "Model":
+        """A copy in which just these compartments are the infected ones."""
+        names = [names] if isinstance(names, str) else list(names)
+        for name in names:
+            if name not in self.compartments:
+                fix = suggestion_or_list(name, self.compartments, "compartments")
+                raise InputError(f"unknown compartment '{name}'. {fix}")
+        marked = (replace(each, infected=each.name in names) for each in self._spec.compartments)
+        return Model(replace(self._spec, compartments=tuple(marked)))
+
+    @cached_property
+    def vector_field(self) -> Callable[..., Any]:
+        """`(t, y, parameters) -> dy/dt`, a pure JAX function in float64.
+
+        `parameters` is a dictionary, in which missing names keep their present values, or an
+        array in the spec's order.
+        """
+        from epispec.model.jax_form import vector_field
+
+        return vector_field(self._spec)
+
+    def to_sympy(self) -> dict[str, Any]:
+        """Each right-hand side in SymPy, exact, with plain symbols for every name."""
+        from epispec.model.sympy_form import to_sympy
+
+        sides = right_hand_sides(self._spec)
+        return dict(zip(sides, to_sympy(sides.values()), strict=True))
+
+
+def spec_of(model: Model) -> Spec:
+    """What a model is made of, for the rest of the core."""
+    return model._spec
+
+
+def find_parameter(model: Model, name: str) -> Parameter:
+    for parameter in spec_of(model).parameters:
+        if parameter.name == name:
+            return parameter
+    if name in model.compartments:
+        fix = f'To change its initial value, make that a parameter: {name} = "{name}0".'
+        raise InputError(f"'{name}' is a compartment, not a parameter. {fix}")
+    fix = suggestion_or_list(name, model.parameters, "parameters")
+    raise InputError(f"unknown parameter '{name}'. {fix}")
+
+
+def right_hand_sides(spec: Spec) -> dict[str, Expr]:
+    terms: dict[str, list[Expr]] = {compartment.name: [] for compartment in spec.compartments}
+    for flow in spec.flows:
+        for name, count in flow.change:
+            terms[name].append(tree.mul(tree.number(count), flow.rate))
+    return {name: tree.add(*own) for name, own in terms.items()}
+
+
+def at_values(spec: Spec, trees: Iterable[Expr], free: Iterable[str] = ()) -> list[Expr]:
+    """The trees with the exact value of each parameter put in, other than the free ones."""
+    free = set(free)
+    return tree.substitute(trees, {p.name: p.exact for p in spec.parameters if p.name not in free})

@@ -1,0 +1,22 @@
+"""The contract for analyzers and library functions. It loads nothing heavy."""
+
+from epispec.analysis.contract import Analyzer, Context, NoOptions, NotApplicable
+from epispec.report.blocks import Block, Finding, Formula, Table, Text
+from epispec.report.result import Evidence, Record, Result
+from epispec.spec.library import Function
+
+__all__ = [
+    "Analyzer",
+    "Block",
+    "Context",
+    "Evidence",
+    "Finding",
+    "Formula",
+    "Function",
+    "NoOptions",
+    "NotApplicable",
+    "Record",
+    "Result",
+    "Table",
+    "Text",
+]

@@ -1,0 +1,65 @@
+"""A report in outline, the same for every output format."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from epispec.model.model import Model, spec_of
+from epispec.report.blocks import Block, Formula, Table, Text
+from epispec.report.result import Result
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    findings: Sequence[str]
+    sections: Sequence[Section]
+
+
+def document(model: Model, results: Mapping[str, Result], titles: Mapping[str, str]) -> Document:
+    findings: dict[object, str] = {}
+    sections = []
+    for name, result in results.items():
+        title = titles.get(name, name)
+        if result.status == "ok":
+            for finding in result.findings():
+                findings[finding.topic or len(findings)] = finding.text
+            sections.append(Section(title, result.blocks()))
+        elif result.status == "failed":
+            findings[len(findings)] = f"The analyzer {name} failed."
+            sections.append(Section(title, [Text(f"Failed. {result.reason}")]))
+        else:
+            findings.setdefault(result.reason, result.reason.split(". ")[0].rstrip(".") + ".")
+            sections.append(Section(title, [Text(f"Not applicable. {result.reason}")]))
+    return Document(model.name, list(findings.values()), sections)
+
+
+def model_sections(model: Model) -> list[Section]:
+    """The model as it was understood."""
+    spec = spec_of(model)
+    equations: list[Block] = [
+        Formula(f"d{name}/dt", side) for name, side in model.equations.items()
+    ]
+    equations += [Formula(name, formula) for name, formula in spec.definitions]
+    if spec.region_text:
+        equations.append(Text(f"On the region {' and '.join(spec.region_text)}."))
+    compartments = [
+        (each.name, model.initial[each.name], each.infected, each.description)
+        for each in spec.compartments
+    ]
+    parameters = [
+        (p.name, p.value, f"{p.range[0]:g} to {p.range[1]:g}" if p.range else "", p.description)
+        for p in spec.parameters
+    ]
+    return [
+        Section("Equations", equations),
+        Section(
+            "Compartments", [Table(["name", "initial", "infected", ""], compartments, digits=10)]
+        ),
+        Section("Parameters", [Table(["name", "value", "range", ""], parameters, digits=10)]),
+    ]

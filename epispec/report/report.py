@@ -1,0 +1,71 @@
+"""The results of one analysis, by analyzer."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from epispec._version import VERSION
+from epispec.errors import suggestion_or_list
+from epispec.model.model import Model
+from epispec.report.document import Document, document
+from epispec.report.result import Result
+from epispec.report.terminal import render
+
+JSON_FORMAT = 1
+
+
+class Report(Mapping[str, Any]):
+    """`report["r0"]` is a typed result, and `print(report)` is the terminal report."""
+
+    def __init__(
+        self, model: Model, results: Mapping[str, Result], titles: Mapping[str, str]
+    ) -> None:
+        self.model = model
+        self._results, self._titles = dict(results), dict(titles)
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._results:
+            raise KeyError(f"{name}. {suggestion_or_list(name, self._results, 'results')}")
+        return self._results[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def __repr__(self) -> str:
+        statuses = ", ".join(f"{name}: {result.status}" for name, result in self.items())
+        return f"<Report on {self.model.name!r} ({statuses})>"
+
+    def __str__(self) -> str:
+        return render(self._document())
+
+    def _document(self) -> Document:
+        return document(self.model, self._results, self._titles)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": JSON_FORMAT,
+            "epispec": VERSION,
+            "model": self.model.name,
+            "parameters": self.model.parameters,
+            "results": {name: as_json(result) for name, result in self.items()},
+        }
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), allow_nan=False, indent=1)
+
+
+def as_json(result: Result) -> Any:
+    return _strict(result.model_dump(mode="json"))
+
+
+def _strict(data: Any) -> Any:
+    """JSON has no NaN or infinity, so they become null."""
+    if isinstance(data, dict):
+        return {key: _strict(value) for key, value in data.items()}
+    if isinstance(data, list):
+        return [_strict(value) for value in data]
+    return None if isinstance(data, float) and not math.isfinite(data) else data

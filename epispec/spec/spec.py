@@ -1,0 +1,61 @@
+"""A validated spec, with every name resolved."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from epispec.expression.tree import Expr
+from epispec.spec.source import Source
+
+Weights = tuple[tuple[str, Fraction], ...]
+
+
+@dataclass(frozen=True)
+class Compartment:
+    name: str
+    initial: Expr
+    infected: bool
+    description: str
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    exact: Expr
+    value: float
+    range: tuple[float, float] | None
+    bounds: tuple[float, float]
+    description: str
+
+
+@dataclass(frozen=True)
+class Flow:
+    """One rate and what it does: an arrow, or one term of an equation."""
+
+    label: str
+    rate: Expr
+    text: str  # the rate as the user would write it
+    change: Weights  # the net gain of each compartment, per unit of rate
+    sources: tuple[str, ...]
+    targets: Weights
+    infection: bool | None  # None leaves it to the rule
+    is_term: bool = False  # of an equation, in which case its sources are inferred
+
+
+@dataclass(frozen=True)
+class Spec:
+    name: str
+    description: str
+    citation: str
+    time_unit: str
+    compartments: tuple[Compartment, ...]
+    parameters: tuple[Parameter, ...]
+    flows: tuple[Flow, ...]
+    equations: tuple[str, ...]  # the right-hand sides in the user's words
+    definitions: tuple[tuple[str, str], ...]
+    region: tuple[Expr, ...]  # each must be nonnegative
+    region_text: tuple[str, ...]
+    options: Mapping[str, Mapping[str, Any]]
+    warnings: tuple[str, ...]
+    source: Source

@@ -1,0 +1,70 @@
+"""The mathematics that the built-in analyzers are made of, for any analyzer to use.
+
+Each name loads its module on first use, and JAX only when a derivative is needed.
+"""
+
+from typing import TYPE_CHECKING
+
+from epispec._lazy import lazy_names
+
+if TYPE_CHECKING:
+    from epispec.algebra.formulas import Algebra
+    from epispec.algebra.worker import GaveUp, run_limited
+    from epispec.dynamics.crossing import Crossing, direction_changes
+    from epispec.dynamics.diagram import Diagram, trace_branch, trace_diagram, trace_from
+    from epispec.dynamics.polynomial import steady_polynomials
+    from epispec.dynamics.special_points import SpecialPoint
+    from epispec.dynamics.stability import local_stability
+    from epispec.dynamics.steady import SteadyState, SteadyStates, steady_states
+    from epispec.dynamics.system import Linearization, System
+    from epispec.expression.tree import Expr
+    from epispec.numerics.arrays import Array
+    from epispec.numerics.axis import Axis
+    from epispec.numerics.spectrum import irreducible_blocks
+    from epispec.spec.spec import Flow
+
+__all__ = [
+    "Algebra",
+    "Array",
+    "Axis",
+    "Crossing",
+    "Diagram",
+    "Expr",
+    "Flow",
+    "GaveUp",
+    "Linearization",
+    "SpecialPoint",
+    "SteadyState",
+    "SteadyStates",
+    "System",
+    "direction_changes",
+    "irreducible_blocks",
+    "local_stability",
+    "run_limited",
+    "steady_polynomials",
+    "steady_states",
+    "trace_branch",
+    "trace_diagram",
+    "trace_from",
+]
+
+if not TYPE_CHECKING:
+    __getattr__, __dir__ = lazy_names(
+        globals(),
+        {
+            "epispec.algebra.formulas": ["Algebra"],
+            "epispec.algebra.worker": ["GaveUp", "run_limited"],
+            "epispec.dynamics.crossing": ["Crossing", "direction_changes"],
+            "epispec.dynamics.diagram": ["Diagram", "trace_branch", "trace_diagram", "trace_from"],
+            "epispec.dynamics.polynomial": ["steady_polynomials"],
+            "epispec.dynamics.special_points": ["SpecialPoint"],
+            "epispec.dynamics.stability": ["local_stability"],
+            "epispec.dynamics.steady": ["SteadyState", "SteadyStates", "steady_states"],
+            "epispec.dynamics.system": ["Linearization", "System"],
+            "epispec.expression.tree": ["Expr"],
+            "epispec.numerics.arrays": ["Array"],
+            "epispec.numerics.axis": ["Axis"],
+            "epispec.numerics.spectrum": ["irreducible_blocks"],
+            "epispec.spec.spec": ["Flow"],
+        },
+    )

@@ -1,0 +1,1 @@
+"""The built-in analyzers: the epidemiology, written against the public plugin API."""

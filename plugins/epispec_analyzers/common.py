@@ -1,0 +1,82 @@
+"""Small things that every built-in analyzer needs."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from epispec import Model
+from epispec.plugin import NotApplicable, Table
+from epispec.toolkit import Array, SteadyState, System
+
+State = dict[str, float | None]
+Kind = Literal["trivial", "disease-free", "endemic"]
+Seconds = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+KINDS: tuple[Kind, ...] = ("trivial", "disease-free", "endemic")
+_NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
+_WIDE = 5  # compartments, past which a table of states is turned on its side
+
+
+def autonomous_system(model: Model, vary: Iterable[str] = ()) -> System:
+    system = System(model, vary=vary)
+    if not system.is_autonomous:
+        raise NotApplicable(
+            "The rates depend on time, so the model has no equilibria. `epispec simulate` applies."
+        )
+    return system
+
+
+def kind_of(system: System, x: Array, varied: Array | None = None) -> Kind:
+    if x[system.mask(system.model.infected)].any():
+        return "endemic"
+    return "disease-free" if any(system.state(x, varied).values()) else "trivial"
+
+
+def labelled(system: System, points: Iterable[SteadyState]) -> dict[str, SteadyState]:
+    """P0, P1, ... from the least infected up, whatever the order of the compartments."""
+    infected = system.mask(system.model.infected)
+    by_name = sorted(range(len(infected)), key=system.model.compartments.__getitem__)
+
+    def rank(point: SteadyState) -> list[float]:
+        return [
+            float(f"{x:.9g}") for x in (point.x[infected].sum(), point.x.sum(), *-point.x[by_name])
+        ]
+
+    return {f"P{i}": point for i, point in enumerate(sorted(points, key=rank))}
+
+
+def counted(count: int, one: str, many: str = "") -> str:
+    word = _NUMBERS[count] if count < len(_NUMBERS) else str(count)
+    return f"{word} {one if count <= 1 else many or one + 's'}"
+
+
+def listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def shown(state: Mapping[str, float | None]) -> str:
+    """The compartments that are not empty."""
+    return ", ".join(f"{name} = {x:.6g}" for name, x in state.items() if x) or "the empty state"
+
+
+def beside_one(value: float) -> str:
+    """Four digits, or as many more as it takes to show that it is not 1."""
+    texts = (f"{value:.{digits}g}" for digits in range(4, 14))
+    return next((text for text in texts if text != "1"), "1")
+
+
+def state_table(labels: Sequence[str], states: Sequence[State], caption: str = "") -> Table:
+    names = list(states[0])
+    if len(names) > max(_WIDE, len(labels)):
+        return Table(
+            ["", *labels],
+            [[name, *(state[name] for state in states)] for name in names],
+            caption,
+            8,
+        )
+    return Table(
+        ["", *names],
+        [[label, *s.values()] for label, s in zip(labels, states, strict=True)],
+        caption,
+        8,
+    )

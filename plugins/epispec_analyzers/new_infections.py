@@ -1,0 +1,101 @@
+"""Which flows are new infections, and where the infected came from."""
+
+from collections.abc import Collection
+from fractions import Fraction
+
+from epispec.toolkit import Algebra, Expr, Flow, System
+
+Gains = dict[int, dict[str, Fraction]]  # by flow: what each infected compartment gains
+
+
+def new_infections(system: System) -> Gains:
+    infected = set(system.model.infected)
+    healthy = set(system.model.compartments) - infected
+    gaining = [flow for flow in system.flows if any(name in infected for name, _ in flow.targets)]
+
+    def is_new(flow: Flow) -> bool:
+        if flow.infection is not None:
+            return flow.infection
+        if not healthy.isdisjoint(flow.sources):
+            return True
+        return flow.is_term and not flow.sources and not healthy.isdisjoint(flow.rate.names)
+
+    chosen = [flow for flow in gaining if is_new(flow)]
+    if not chosen and not any(healthy & flow.rate.names for flow in gaining):
+        # The susceptibles were eliminated, as in I' = beta*(N - I)*I - gamma*I.
+        chosen = [
+            f
+            for f in gaining
+            if f.is_term and f.infection is None and not f.sources and _crowds(f, infected)
+        ]
+    return _gains(system, chosen, infected)
+
+
+def _crowds(flow: Flow, infected: Collection[str]) -> bool:
+    factors = flow.rate.args if flow.rate.op == "mul" else ()
+    return sum(not factor.names.isdisjoint(infected) for factor in factors) > 1
+
+
+def invading_infections(system: System, invaders: Collection[str]) -> Gains:
+    """For a strain that invades, hosts taken over from another strain are new infections too."""
+    ordinary = new_infections(system)
+    chosen = [
+        flow
+        for i, flow in enumerate(system.flows)
+        if i in ordinary or (flow.change and _is_taken_over(flow, invaders, system.model.infected))
+    ]
+    return _gains(system, chosen, invaders)
+
+
+def _is_taken_over(flow: Flow, invaders: Collection[str], infected: Collection[str]) -> bool:
+    declined = flow.infection is False and not flow.is_term
+    return not declined and any(name in infected and name not in invaders for name in flow.sources)
+
+
+def _gains(system: System, chosen: list[Flow], into: Collection[str]) -> Gains:
+    ids = set(map(id, chosen))
+    gains = {
+        i: {name: n for name, n in flow.targets if name in into}
+        for i, flow in enumerate(system.flows)
+        if id(flow) in ids
+    }
+    return {i: own for i, own in gains.items() if own}
+
+
+def infection_rates(system: System, gains: Gains) -> list[Expr]:
+    """The total of new infections into each infected compartment."""
+    zero = Algebra.number(0)
+    return [
+        sum((system.flows[i].rate * own[name] for i, own in gains.items() if name in own), zero)
+        for name in system.model.infected
+    ]
+
+
+def returned_population(system: System) -> dict[str, Expr]:
+    """The initial values with the infected put back where they came from.
+
+    That is the largest uninfected compartment that leads to theirs. What is shed rather than
+    transferred, such as virus in water, is just removed.
+    """
+    model, start = system.model, dict(system.start)
+    for name in model.infected:
+        seen, frontier, origins = {name}, [name], set()
+        while frontier and not origins:
+            sources = {
+                source
+                for flow in system.flows
+                if any(target in frontier and count == 1 for target, count in flow.targets)
+                for source in flow.sources
+                if flow.is_term or dict(flow.change).get(source, 0) < 0
+            }
+            origins, frontier = sources - set(model.infected), list(sources - seen)
+            seen |= sources
+        for total, _ in system.conserved:
+            origins = origins or (
+                set(total.names) - set(model.infected) if name in total.names else set()
+            )
+        if origins:
+            origin = max(sorted(origins), key=model.initial.__getitem__)
+            start[origin] += start[name]
+        start[name] = Algebra.number(0)
+    return start

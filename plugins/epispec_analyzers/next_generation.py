@@ -1,0 +1,120 @@
+"""The next-generation matrix of van den Driessche and Watmough, and its conditions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from epispec.toolkit import Array, Linearization, System, irreducible_blocks
+from epispec_analyzers.common import listed
+from epispec_analyzers.disease_free import no_r0
+from epispec_analyzers.new_infections import Gains
+
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class NextGeneration:
+    """F is the rate of new infections and V of all else, so the Jacobian's block is F - V."""
+
+    names: list[str]
+    F: Array
+    V: Array
+
+    @staticmethod
+    def at(
+        system: System, at: Linearization, gains: Gains, names: Sequence[str]
+    ) -> "NextGeneration":
+        places = [system.model.compartments.index(name) for name in names]
+        F = np.zeros((len(names), len(names)))
+        with np.errstate(invalid="ignore"):
+            for flow, own in gains.items():
+                for name in own.keys() & set(names):
+                    F[names.index(name)] += float(own[name]) * at.rates[flow, 1:][places]
+            # V is summed from its own flows: F less the Jacobian would lose it when F is large.
+            V = np.zeros_like(F)
+            for i, flow in enumerate(system.flows):
+                counts = {
+                    name: dict(flow.change).get(name, 0) - gains.get(i, {}).get(name, 0)
+                    for name in names
+                }
+                for row, count in enumerate(counts.values()):
+                    V[row] -= float(count) * at.rates[i, 1:][places] if count else 0
+        noise = _ROUNDING * at.gross_jacobian[np.ix_(places, places)]
+        cancels = any(not flow.change for flow in system.flows)
+        return NextGeneration(list(names), F, np.where(cancels & (np.abs(V) < noise), 0.0, V) + 0.0)
+
+    @property
+    def matrix(self) -> Array:
+        return np.linalg.solve(self.V.T, self.F.T).T
+
+    @property
+    def is_valid(self) -> bool:
+        """F is nonnegative and V a nonsingular M-matrix."""
+        return not self.defect()
+
+    def defect(self) -> str:
+        if not np.isfinite([self.F, self.V]).all():
+            return "a rate has no derivative at the disease-free state."
+        if (-_ROUNDING * np.abs(self.F).max() > self.F).any():
+            return "a new infection has a negative rate at the disease-free state. Check its signs."
+        for i, j in np.argwhere(self.V - np.diag(np.diag(self.V)) > 0):
+            return f"{self.names[j]} drains {self.names[i]} even when that is empty. Check the flows out of it."
+        for block in irreducible_blocks(self.V != 0):
+            own = self.V[np.ix_(block, block)]
+            if np.linalg.eigvals(own).real.min() <= _ROUNDING * np.abs(np.diag(own)).min():
+                return (
+                    f"the infection in {listed([self.names[i] for i in block])} never ends, even with no new "
+                    "infections. Add a way out, or mark the flow that renews it with infection = true."
+                )
+        return ""
+
+    def restricted(self, block: Sequence[int]) -> "NextGeneration":
+        own = np.ix_(block, block)
+        return NextGeneration([self.names[i] for i in block], self.F[own], self.V[own])
+
+    @property
+    def strains(self) -> list["NextGeneration"]:
+        """The groups of compartments that can sustain an infection by themselves."""
+        blocks = irreducible_blocks((self.F != 0) | (self.V != 0))
+        return [strain for block in blocks if (strain := self.restricted(list(block))).F.any()]
+
+    @property
+    def number(self) -> float:
+        return max(
+            (float(np.abs(np.linalg.eigvals(s.matrix)).max()) for s in self.strains), default=0.0
+        )
+
+
+def check_subspace(system: System, x: Array) -> None:
+    """Without infection nobody may become infected, and a trace of it must move only a trace."""
+    infected = system.mask(system.model.infected)
+    scale = x.max() or 1.0
+    touching = [
+        i
+        for i, flow in enumerate(system.flows)
+        if any(n in system.model.infected for n, _ in flow.change)
+    ]
+    crowded = system.at(np.where(infected, 0, x + scale * np.linspace(0.3, 0.7, len(x))))
+    leaks = np.abs(crowded.field[infected, 0]) > _ROUNDING * crowded.gross[infected, 0]
+    for flow in (system.flows[i] for i in touching if leaks.any() and crowded.rates[i, 0]):
+        carriers = sorted(flow.rate.names & set(system.names(~infected)))
+        carriers = [name for name in carriers if not x[system.model.compartments.index(name)]]
+        fix = (
+            f"If {listed(carriers)} carries the infection, mark it infected = true."
+            if carriers
+            else "So the infection never dies out."
+        )
+        no_r0(
+            f"the flow {flow.label} goes on when no compartment marked infected has anyone in it. {fix}"
+        )
+    small, smaller = (system.at(x + infected * scale * size).rates[:, 0] for size in (1e-30, 1e-60))
+    at = system.at(x)
+    for i in touching:
+        label = system.flows[i].label
+        if abs(smaller[i] - at.rates[i, 0]) > 0.9 * abs(small[i] - at.rates[i, 0]) > 0:
+            no_r0(
+                f"the flow {label} does not fade with the infection, which can therefore end in finite time."
+            )
+        if not np.isfinite(at.rates[i, 1 : 1 + len(x)][infected]).all():
+            no_r0(f"the flow {label} has no finite derivative at the disease-free state.")

@@ -1,0 +1,210 @@
+"""The `r0` analyzer."""
+
+from collections.abc import Sequence
+
+from epispec.plugin import (
+    Analyzer,
+    Block,
+    Context,
+    Evidence,
+    Finding,
+    Formula,
+    Record,
+    Result,
+    Table,
+    Text,
+)
+from epispec.toolkit import GaveUp, run_limited, steady_states
+from epispec_analyzers.closed_forms import r0_formulas
+from epispec_analyzers.common import Seconds, State, beside_one, labelled, listed, shown
+from epispec_analyzers.disease_free import is_steady
+from epispec_analyzers.new_infections import infection_rates, invading_infections
+from epispec_analyzers.next_generation import NextGeneration
+from epispec_analyzers.reproduction import Reproduction, reproduction
+
+_MAX_MATRIX_SHOWN = 8
+
+
+class Options(Record):
+    seconds: Seconds = 5  # for the closed formula
+
+
+class Invasion(Record):
+    equilibrium: str
+    state: State
+    value: float
+
+
+class Strain(Record):
+    compartments: list[str]
+    value: float
+    formula: str | None
+    invasion: list[Invasion]
+
+
+class OtherState(Record):
+    value: float
+    disease_free: State
+
+
+class R0(Result):
+    value: float
+    formula: str | None
+    disease_free: State
+    infected: list[str]
+    new_infections: dict[str, str]
+    F: list[list[float]]
+    V: list[list[float]]
+    strains: list[Strain]  # empty unless there are several
+    other_states: list[OtherState]  # further attracting infection-free states
+    evidence: Evidence = "numerical"
+    notes: list[str]
+
+    def findings(self) -> Sequence[Finding]:
+        text = beside_one(self.value)
+        sentence = f"R0 = {text} is {'above' if self.value > 1 else 'below'} 1, so a few cases {'spread' if self.value > 1 else 'die out'}."
+        found = [
+            Finding("R0 = 1: the model is at its threshold." if text == "1" else sentence, "r0")
+        ]
+        found += [
+            Finding(f"At another infection-free state R0 = {beside_one(x.value)}.")
+            for x in self.other_states
+        ]
+        for strain in self.strains:
+            for at in (at for at in strain.invasion if strain.value < 1 < at.value):
+                names = listed(strain.compartments)
+                found.append(
+                    Finding(
+                        f"The strain {names} cannot spread alone, yet it invades {at.equilibrium}."
+                    )
+                )
+        return found
+
+    def blocks(self) -> Sequence[Block]:
+        blocks: list[Block] = [Formula("R0", self.formula)] if self.formula else []
+        blocks += [
+            Formula("R0", f"{self.value:.10g}"),
+            Text(f"Numerical, at the disease-free state ({shown(self.disease_free)})."),
+        ]
+        blocks += [Text(note) for note in self.notes]
+        blocks += [
+            Text(f"At {shown(x.disease_free)}, R0 = {x.value:.10g}.") for x in self.other_states
+        ]
+        blocks.append(Table(["into", "rate"], list(self.new_infections.items()), "New infections:"))
+        for name, matrix in (
+            (("F", self.F), ("V", self.V)) if len(self.F) <= _MAX_MATRIX_SHOWN else ()
+        ):
+            blocks.append(
+                Table(
+                    [name, *self.infected],
+                    [[n, *row] for n, row in zip(self.infected, matrix, strict=True)],
+                )
+            )
+        if self.strains:
+            rows = [
+                (
+                    ", ".join(s.compartments),
+                    s.value,
+                    s.formula,
+                    "; ".join(f"{at.value:.6g} at {at.equilibrium}" for at in s.invasion),
+                )
+                for s in self.strains
+            ]
+            blocks.append(Table(["strain", "number", "formula", "invasion numbers"], rows))
+        return blocks
+
+
+def run(context: Context[Options]) -> R0:
+    found = reproduction(context)
+    system, free, x = found.system, found.disease_free.system, found.states[0]
+    generation = found.generation(system.at(x))
+    strains, notes = generation.strains, _notes(found)
+    formula, formulas = "0" if not strains else None, [None] * len(strains)
+    rates = dict(zip(system.model.infected, infection_rates(system, found.gains), strict=True))
+    try:
+        if strains:
+            numbers = [(strain.names, strain.number) for strain in strains]
+            formula, formulas = run_limited(
+                r0_formulas,
+                found.setting(system.values(x)),
+                rates,
+                numbers,
+                seconds=context.options.seconds,
+            )
+        notes += ["No short closed formula was found."] * (formula is None)
+    except GaveUp as reason:
+        notes.append(f"No closed formula: {reason}.")
+    state = system.state(x)
+    return R0(
+        value=generation.number,
+        formula=formula,
+        disease_free=state
+        if not found.disease_free.in_family
+        else state | {k: v for k, v in free.state(x).items() if state[k] is None},
+        infected=list(system.model.infected),
+        new_infections=_described(found),
+        F=generation.F.tolist(),
+        V=generation.V.tolist(),
+        strains=_strains(found, strains, formulas) if len(strains) > 1 else [],
+        other_states=[
+            OtherState(value=found.number(system.at(y)), disease_free=system.state(y))
+            for y in found.states[1:]
+        ],
+        notes=notes,
+    )
+
+
+def _notes(found: Reproduction) -> list[str]:
+    free = found.disease_free
+    if not free.in_family:
+        return []
+    start = "the initial population, with the infected returned to where they came from"
+    if found.is_initial:
+        return [
+            f"R0 is taken at {start}. That is not a steady state, so R0 holds at the start only."
+        ]
+    settles = "" if is_steady(free.system, free.start) else ", once it has settled"
+    return [f"The disease-free states form a family. R0 is taken at {start}{settles}."]
+
+
+def _described(found: Reproduction) -> dict[str, str]:
+    texts: dict[str, str] = {}
+    for i, gains in found.gains.items():
+        for name, count in gains.items():
+            text = found.system.flows[i].text
+            text = text if count == 1 else f"{float(count):g}*({text})"
+            texts[name] = f"{texts[name]} + {text}" if name in texts else text
+    return {name: texts[name] for name in found.system.model.infected if name in texts}
+
+
+def _strains(
+    found: Reproduction, strains: list[NextGeneration], formulas: Sequence[str | None]
+) -> list[Strain]:
+    system = found.system
+    invasions: list[list[Invasion]] = [[] for _ in strains]
+    for label, point in labelled(system, steady_states(system).points).items():
+        absent = system.names(system.mask(system.model.infected) & (point.x == 0))
+        if not 0 < len(absent) < len(system.model.infected):
+            continue
+        gains = invading_infections(system, absent)
+        for block in NextGeneration.at(system, system.at(point.x), gains, absent).strains:
+            for strain, own in zip(strains, invasions, strict=True):
+                if set(strain.names) <= set(block.names) and block.is_valid:
+                    own.append(
+                        Invasion(equilibrium=label, state=system.state(point.x), value=block.number)
+                    )
+    return [
+        Strain(compartments=strain.names, value=strain.number, formula=formula, invasion=own)
+        for strain, formula, own in zip(strains, formulas, invasions, strict=True)
+    ]
+
+
+analyzer = Analyzer(
+    "r0",
+    run,
+    title="Basic reproduction number",
+    description="R0 from the next-generation matrix, its formula, and invasion numbers",
+    options=Options,
+    default=True,
+    order=20,
+)

@@ -1,0 +1,138 @@
+"""The `stability` analyzer."""
+
+from collections.abc import Sequence
+from itertools import zip_longest
+
+from epispec.plugin import (
+    Analyzer,
+    Block,
+    Context,
+    Evidence,
+    Finding,
+    NoOptions,
+    Record,
+    Result,
+    Table,
+    Text,
+)
+from epispec.toolkit import local_stability
+from epispec_analyzers.common import Kind, kind_of, listed
+from epispec_analyzers.equilibria import found_equilibria
+
+_MAX_SHOWN = 8  # eigenvalues in the report; the JSON has them all
+
+
+class RouthHurwitz(Record):
+    coefficients: list[float]  # a1, ..., an of x^n + a1*x^(n-1) + ... + an
+    determinants: list[float]  # all positive if and only if every eigenvalue is on the left
+
+
+class Point(Record):
+    label: str
+    kind: Kind
+    stable: bool | None
+    type: str
+    eigenvalues: list[tuple[float, float]]
+    routh_hurwitz: RouthHurwitz
+    evidence: Evidence
+    method: str
+
+
+class Stability(Result):
+    points: list[Point]
+    notes: list[str]
+
+    def findings(self) -> Sequence[Finding]:
+        def those(verdict: bool | None) -> list[str]:
+            return [f"{p.label} ({p.kind})" for p in self.points if p.stable is verdict]
+
+        stable, undecided = those(True), those(None)
+        sentences = []
+        if stable:
+            sentences.append(f"{listed(stable)} {'is' if len(stable) == 1 else 'are'} stable.")
+            sentences += ["The outcome depends on the start."] * (len(stable) > 1)
+        elif self.points and not undecided and not self.notes:
+            sentences.append(
+                "No equilibrium is stable: expect lasting oscillations or unlimited growth."
+            )
+        sentences += [f"The stability of {listed(undecided)} is undecided."] * bool(undecided)
+        return [Finding(" ".join(sentences))] if sentences else []
+
+    def blocks(self) -> Sequence[Block]:
+        blocks: list[Block] = [Text(note) for note in self.notes]
+        if not self.points:
+            return blocks or [Text("There is no equilibrium.")]
+        rows = [
+            (p.label, "undecided" if p.stable is None else p.stable, p.type, p.evidence, p.method)
+            for p in self.points
+        ]
+        blocks.append(
+            Table(
+                ["", "stable", "type", "evidence", "from"],
+                [(a, {True: "yes", False: "no"}.get(b, b), *c) for a, b, *c in rows],
+            )
+        )
+        labels = [p.label for p in self.points]
+        if size := max(len(p.eigenvalues) for p in self.points):
+            columns = [
+                [complex(*value) for value in p.eigenvalues[:_MAX_SHOWN]] for p in self.points
+            ]
+            caption = (
+                "Eigenvalues:"
+                if size <= _MAX_SHOWN
+                else f"The leading {_MAX_SHOWN} of {size} eigenvalues:"
+            )
+            blocks.append(
+                Table(
+                    ["", *labels],
+                    [(str(i), *row) for i, row in enumerate(zip_longest(*columns), 1)],
+                    caption,
+                )
+            )
+        if 1 < size <= _MAX_SHOWN:
+            tests = [p.routh_hurwitz for p in self.points]
+            a = [
+                (f"a{i}", *row)
+                for i, row in enumerate(zip_longest(*(t.coefficients for t in tests)), 1)
+            ]
+            minors = [
+                (f"H{i}", *row)
+                for i, row in enumerate(zip_longest(*(t.determinants for t in tests)), 1)
+            ]
+            caption = "Routh-Hurwitz coefficients and determinants (stable if all are positive):"
+            blocks.append(Table(["", *labels], a + minors[1:-1], caption))
+        return blocks
+
+
+def run(context: Context[NoOptions]) -> Stability:
+    system, points = found_equilibria(context)
+    judged = []
+    for label, point in points.items():
+        found = local_stability(system, point)
+        judged.append(
+            Point(
+                label=label,
+                kind=kind_of(system, point.x),
+                stable=found.stable,
+                type=found.type,
+                eigenvalues=[(value.real, value.imag) for value in found.eigenvalues.tolist()],
+                routh_hurwitz=RouthHurwitz(
+                    coefficients=found.characteristic, determinants=found.hurwitz
+                ),
+                evidence="proved" if found.proved else "numerical",
+                method=found.method,
+            )
+        )
+    note = "No member of a family is asymptotically stable: a nudge along the family never decays."
+    return Stability(points=judged, notes=[note] * bool(context.results["equilibria"].families))
+
+
+analyzer = Analyzer(
+    "stability",
+    run,
+    title="Local stability",
+    description="Eigenvalues, Routh-Hurwitz quantities and the centre manifold of each equilibrium",
+    requires=("equilibria",),
+    default=True,
+    order=40,
+)
