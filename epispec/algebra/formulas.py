@@ -10,6 +10,7 @@ from epispec.algebra.polynomials import (
     atoms_of,
     coefficients,
     irreducible_factors,
+    is_rational_operation,
 )
 from epispec.algebra.tidy import Tidier, length
 from epispec.algebra.worker import GaveUp
@@ -45,9 +46,21 @@ class Algebra:
     def symbol(name: str) -> Expr:
         return tree.name(name)
 
-    @staticmethod
-    def largest(formulas: Sequence[Expr]) -> Expr:
-        return formulas[0] if len(formulas) == 1 else tree.node("max", formulas)
+    def set_roots_apart(self, point: Mapping[str, Expr]) -> tuple[dict[str, Expr], dict[str, Expr]]:
+        """The point with a new name for each factor that holds a root, and what those stand for.
+
+        A root simplifies with nothing, so it is best put in last.
+        """
+        meanings: dict[str, Expr] = {}
+
+        def named(factor: Expr) -> Expr:
+            if all(x.op != "pow" or is_rational_operation(x) for x in tree.postorder([factor])):
+                return factor
+            name = f"<root {len(meanings)}>"
+            meanings[name], self._values[name] = factor, self.value(factor)
+            return tree.name(name)
+
+        return {k: tree.mul(*map(named, tree.factors_of(x))) for k, x in point.items()}, meanings
 
     def value(self, formula: Expr) -> float:
         return evaluate([formula], self._values)[0]
@@ -64,7 +77,7 @@ class Algebra:
         """The formula in spec syntax, if it is short, in the parameters, and has this value."""
         usable = formula.names <= set(parameters) and length(formula) <= MAX_SYMBOLS
         agrees = isclose(self.value(formula), expected, rel_tol=_AGREES)
-        return to_text(formula) if usable and agrees else None
+        return to_text(tree.fold([formula], _with_fractions)[0]) if usable and agrees else None
 
     def substitute(self, formulas: Iterable[Expr], point: Mapping[str, Expr]) -> list[Expr]:
         return self._without_zero_powers(tree.substitute(near(formulas, self._values), point))
@@ -175,9 +188,15 @@ class Algebra:
         if b is ZERO:
             root = self.tidy(-c / a) ** Fraction(1, 2)
             return -root, root
-        written = tree.split_sign(b)[1] ** 2 - a * c * 4
-        root = min(written, self.tidy(written), key=length) ** Fraction(1, 2)
-        half = tree.node(
-            "inv", [tree.node("mul", [tree.number(2), a]) if a is not ONE else tree.number(2)]
-        )
-        return tree.node("mul", [-b - root, half]), tree.node("mul", [-b + root, half])
+        root = self._tidy.square_root(tree.split_sign(b)[1] ** 2 - a * c * 4)
+        if root.op != "pow":
+            return self.tidy((-b - root) / a / 2), self.tidy((-b + root) / a / 2)
+        return (-b - root) / a / 2, (-b + root) / a / 2
+
+
+def _with_fractions(current: Expr, args: list[Expr]) -> Expr:
+    """x/2 in place of 0.5*x."""
+    if current.op == "mul" and args[0].op == "number" and 1 < args[0].value.denominator < 1000:
+        top, bottom = map(tree.number, args[0].value.as_integer_ratio())
+        args = [top] * (top is not ONE) + [tree.node("inv", [bottom]), *args[1:]]
+    return tree.node(current.op, args, current.value)

@@ -5,12 +5,13 @@ from fractions import Fraction
 from math import prod
 from typing import Any
 
-from flint import arb, arb_mat, ctx
+from flint import arb, arb_mat, ctx, fmpq_poly
 
-from epispec.algebra.number_field import ACCURACY_BITS
+from epispec.algebra.number_field import ACCURACY_BITS, midpoint
 from epispec.algebra.polynomials import to_fmpq
 from epispec.expression.tree import Expr, fold
 
+_SPLIT = 1e-12  # how far rounding the coefficients moves a repeated root off the real axis
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "pi": arb.pi,
     "add": lambda *terms: sum(terms),
@@ -37,30 +38,36 @@ def enclose(trees: Sequence[Expr], point: Mapping[str, Fraction]) -> list[Any]:
         return fold(trees, visit)
 
 
-def proved_stable(matrix: Sequence[Sequence[Expr]], point: Mapping[str, Fraction]) -> bool | None:
-    """True if all eigenvalues provably lie left of the imaginary axis, False if one lies right.
+class CharacteristicPolynomial:
+    """Of a matrix of formulas at a point, with a ball around each coefficient."""
 
-    With no eigenvalue on the right, no coefficient of the characteristic polynomial and no
-    Hurwitz determinant can be negative; with all on the left, the determinants are positive.
-    """
-    size = len(matrix)
-    entries = enclose([entry for row in matrix for entry in row], point)
-    if not all(entry.is_finite() for entry in entries):
-        return None
-    with ctx.workprec(2 * ACCURACY_BITS):
-        a = arb_mat(size, size, entries).charpoly().coeffs()[::-1]
-        minors = [
-            arb_mat(
-                k,
-                k,
-                [
-                    a[m] if 0 <= (m := 2 * j - i + 1) <= size else 0
-                    for i in range(k)
-                    for j in range(k)
-                ],
-            ).det()
-            for k in range(1, size + 1)
-        ]
-    if any(quantity < 0 for quantity in [*a, *minors]):
-        return False
-    return True if all(minor > 0 for minor in minors) else None
+    def __init__(self, matrix: Sequence[Sequence[Expr]], point: Mapping[str, Fraction]) -> None:
+        self.size = len(matrix)
+        entries = enclose([entry for row in matrix for entry in row], point)
+        with ctx.workprec(2 * ACCURACY_BITS):
+            self.coefficients = arb_mat(self.size, self.size, entries).charpoly().coeffs()
+
+    def proved_stable(self) -> bool | None:
+        """True if all roots provably lie left of the imaginary axis, False if one lies right.
+
+        With no root on the right, no coefficient and no Hurwitz determinant can be negative;
+        with all on the left, the determinants are positive.
+        """
+        size = self.size
+        if not all(coefficient.is_finite() for coefficient in self.coefficients):
+            return None
+        padded = [*[0] * size, *self.coefficients[::-1], *[0] * size]
+        with ctx.workprec(2 * ACCURACY_BITS):
+            minors = [
+                arb_mat([[padded[size + 1 + 2 * j - i] for j in range(k)] for i in range(k)]).det()
+                for k in range(1, size + 1)
+            ]
+        if any(quantity < 0 for quantity in [*self.coefficients, *minors]):
+            return False
+        return True if all(minor > 0 for minor in minors) else None
+
+    def roots(self) -> list[complex]:
+        """To full float accuracy even where they repeat, unlike those of a float matrix."""
+        poly = fmpq_poly([to_fmpq(midpoint(coefficient)) for coefficient in self.coefficients])
+        roots = [complex(root) for root, count in poly.complex_roots() for _ in range(count)]
+        return [complex(z.real, z.imag * (abs(z.imag) > _SPLIT * abs(z))) for z in roots]

@@ -1,14 +1,19 @@
 """Rewrite a rational formula the way a paper would print it: factored, and short."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from fractions import Fraction
 
+from flint.utils.flint_exceptions import DomainError
+
 from epispec.algebra.polynomials import Poly, Ring, atoms_of, is_rational_operation, to_fraction
+from epispec.algebra.worker import GaveUp
 from epispec.expression import tree
+from epispec.expression.signs import NEGATIVE, POSITIVE, possible_signs
 from epispec.expression.evaluate import evaluate
 from epispec.expression.tree import Expr
 
-_MAX_TERMS = 1500  # of a polynomial on the way; no printable formula comes from a longer one
+_MAX_TERMS = 600  # of a polynomial on the way; no printable formula comes from a longer one
 _MAX_REGROUPED = 120
 _THOROUGH = 12  # terms, up to which several ways of regrouping are tried
 _MAX_ROUTES = 6
@@ -29,6 +34,7 @@ class Tidier:
     def __init__(self, values: Mapping[str, float]) -> None:
         self.values = values
         self._order = {tree.name(name): i for i, name in enumerate(values)}
+        self._positive = {name: POSITIVE for name, value in values.items() if value >= 0}
         self._done: dict[Expr, Expr] = {}
 
     def ring(self, atoms: list[Expr]) -> Ring:
@@ -37,9 +43,11 @@ class Tidier:
     def __call__(self, formula: Expr) -> Expr:
         """The shortest of: fully factored; factored with brackets kept whole; a sum of routes."""
         if formula not in self._done:
-            candidates = [self._factored(formula)]
+            candidates = []
+            with suppress(GaveUp):
+                candidates.append(self._factored(formula))
             inner = {x: self._factored(x) for x in tree.postorder(formula.args) if _is_bracket(x)}
-            if inner and candidates[0].names:
+            if not candidates or (inner and candidates[0].names):
                 [kept] = tree.replace([formula], inner)
                 ring = self.ring(atoms_of([kept], lambda x: x is not kept and _is_bracket(x)))
                 top, bottom = ring.quotient(kept)
@@ -47,24 +55,26 @@ class Tidier:
             self._done[formula] = min(candidates, key=length)
         return self._done[formula]
 
+    def square_root(self, formula: Expr) -> Expr:
+        ring = self.ring(atoms_of([formula]))
+        with suppress(GaveUp, DomainError):
+            top, bottom = ring.quotient(formula)
+            root = self._quotient(ring, (top * bottom).sqrt(), bottom)
+            if possible_signs([root], self._positive)[0] in (POSITIVE, NEGATIVE):
+                return tree.split_sign(root)[1]
+        return min(formula, self(formula), key=length) ** Fraction(1, 2)
+
     def _factored(self, formula: Expr) -> Expr:
         ring = self.ring(atoms_of([formula]))
         return self._quotient(ring, *ring.quotient(formula))
 
     def _quotient(self, ring: Ring, top: Poly, bottom: Poly) -> Expr:
         quotient = self._product(ring, top, {}) / self._product(ring, bottom, {})
-        sign, body = tree.split_sign(quotient)
-        first, *rest = tree.factors_of(body)
-        if first.op == "number" and rest and 1 < first.value.denominator < 1000:
-            parts = [tree.number(first.value.numerator)] * (first.value.numerator != 1)
-            body = tree.node(
-                "mul", [*parts, tree.node("inv", [tree.number(first.value.denominator)]), *rest]
-            )
-        return body if sign > 0 else tree.neg(body)
+        return _ordered([quotient]) if tree.split_sign(quotient)[1].op == "add" else quotient
 
     def _routes(self, ring: Ring, top: Poly, bottom: Poly) -> list[Expr]:
         """c*(a/b + d/e), as R0 is when there are several ways to transmit."""
-        common = top.term_content() if top else ring.one
+        common = top.term_content() * abs(top.factor()[0]) if top else ring.one
         routes = top / common
         if len(bottom) != 1 or not 1 < len(routes) <= _MAX_ROUTES:
             return []

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from epispec.algebra.hurwitz import enclose, proved_stable
+from epispec.algebra.hurwitz import CharacteristicPolynomial, enclose
 from epispec.dynamics.balance import is_at_rest
 from epispec.dynamics.reduction import Reduction, curvature
 from epispec.dynamics.steady import SteadyState
@@ -46,11 +46,15 @@ def local_stability(system: System, point: SteadyState) -> Stability:
     found = judge(system, at)
     if point._exact is None or at.singular or found.type in ("finite-time", "undecided"):
         return found
-    proof = _proof(system, at, point._exact)
-    if proof is None:
+    polynomial = _characteristic(system, point._exact)
+    if polynomial is None or (proof := polynomial.proved_stable()) is None:
         return found
+    values, reduction = found.eigenvalues, Reduction.of(system, at)
+    errors = eigenvalues_with_errors(reduction.jacobian, reduction.gross)[1]
+    if (errors > _NEGLIGIBLE * np.abs(values)).any():
+        values = np.array(sorted(polynomial.roots(), key=lambda z: (-z.real, -z.imag)))
     method = "the Routh-Hurwitz test, in interval arithmetic"
-    return Stability(proof, _type(found.eigenvalues, proof), found.eigenvalues, method, True)
+    return Stability(proof, _type(values, proof), values, method, True)
 
 
 def judge(system: System, at: Linearization) -> Stability:
@@ -216,7 +220,7 @@ def _without_derivative(system: System, at: Linearization) -> Stability:
     return _undecided(reason)
 
 
-def _proof(system: System, at: Linearization, exact: dict[str, Fraction]) -> bool | None:
+def _characteristic(system: System, exact: dict[str, Fraction]) -> CharacteristicPolynomial | None:
     names = system.names(system.active)
     if not 0 < len(names) - len(system._laws) <= _MAX_PROVED_SIZE:
         return None
@@ -236,4 +240,6 @@ def _proof(system: System, at: Linearization, exact: dict[str, Fraction]) -> boo
         moved = (full[row][names.index(first)] * -own.get(column, 0) for first, own in laws.items())
         return tree.add(full[row][names.index(column)], *moved)
 
-    return proved_stable([[entry(row, column) for column in kept] for row in kept], exact)
+    return CharacteristicPolynomial(
+        [[entry(row, column) for column in kept] for row in kept], exact
+    )

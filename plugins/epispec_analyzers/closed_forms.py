@@ -22,6 +22,7 @@ class Setting:
     given: Mapping[str, Expr] | None  # the state, if it is not found from the equations
     values: Mapping[str, float]
     parameters: Sequence[str]
+    fixed: Mapping[str, Expr]  # the zero amplitudes that keep time out of the equations
 
     def state(self, algebra: Algebra) -> dict[str, Expr]:
         empty = dict.fromkeys(self.infected, _ZERO)
@@ -37,7 +38,10 @@ def r0_formulas(
 ) -> tuple[str | None, list[str | None]]:
     """The formula of R0, and that of each strain."""
     algebra = Algebra(setting.values)
-    point, formulas = setting.state(algebra), []
+    (point, roots), formulas = algebra.set_roots_apart(setting.state(algebra)), []
+    infections = dict(
+        zip(infections, algebra.substitute(infections.values(), setting.fixed), strict=True)
+    )
     for names, _ in strains:
         F = algebra.jacobian([infections[name] for name in names], names, point)
         V = algebra.jacobian(
@@ -51,7 +55,7 @@ def r0_formulas(
             [algebra.tidy(_dot(F[i], column)) for column in zip(*stay, strict=True)]
             for i in entries
         ]
-        formulas.append(_spectral_radius(algebra, K))
+        formulas += algebra.substitute([_spectral_radius(algebra, K)], roots)
     texts = [
         algebra.text(x, value, setting.parameters)
         for x, (_, value) in zip(formulas, strains, strict=True)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from epispec.plugin import Context
-from epispec.toolkit import Array, Linearization, System
+from epispec.toolkit import Algebra, Array, Linearization, System
 from epispec_analyzers.closed_forms import Setting
 from epispec_analyzers.common import autonomous_system
 from epispec_analyzers.disease_free import DiseaseFree, disease_free_states, no_r0
@@ -36,14 +36,15 @@ class Reproduction:
         system, free = self.system, self.disease_free.system
         names = [name for name in system.model.compartments if name not in system.counters]
         given = {name: free.start[name] for name in names} if self.is_initial else None
-        equations = {name: system.equations[name] for name in names}
+        model, algebra = system.model, Algebra(values)
+        zeros = [name for name, value in model.parameters.items() if value == 0]
+        fixed = {
+            name: Algebra.number(0) for name in zeros if not system.varying([name]).is_autonomous
+        }
+        sides = algebra.substitute((system.equations[name] for name in names), fixed)
+        equations = dict(zip(names, sides, strict=True))
         return Setting(
-            equations,
-            system.model.infected,
-            free.conserved,
-            given,
-            values,
-            list(system.model.parameters),
+            equations, model.infected, free.conserved, given, values, list(model.parameters), fixed
         )
 
 
