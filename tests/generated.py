@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass, replace
 
-from helpers import build
 from hypothesis import strategies as st
+
+from helpers import build
 
 INCIDENCES = [
     "mass_action(beta, S, I)",

@@ -5,7 +5,6 @@ from fractions import Fraction
 from math import prod
 
 import pytest
-from helpers import close
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -14,6 +13,7 @@ from epispec.algebra.solutions import solve
 from epispec.algebra.worker import GaveUp, run_limited
 from epispec.expression.parser import parse
 from epispec.spec.scope import Scope
+from helpers import close
 
 
 def solved(*equations, region=(), unknowns="xy"):

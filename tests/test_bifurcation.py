@@ -3,9 +3,9 @@
 import math
 
 import pytest
-from helpers import build, close, diagram, equations, located, result, sir
 
 import epispec
+from helpers import build, close, diagram, equations, located, result, sir
 
 
 def hopf(growth, cubic):

@@ -1,9 +1,9 @@
 """Textbook models typed as equations, against values computed apart from epispec."""
 
 import pytest
-from helpers import CLASSICS, classic, close, diagram, located, result, value_of
 
 import epispec
+from helpers import CLASSICS, classic, close, diagram, located, result, value_of
 
 pytestmark = pytest.mark.slow
 

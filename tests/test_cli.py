@@ -3,9 +3,9 @@
 import json
 
 import pytest
-from helpers import close, command, spec_text
 
 from epispec.spec.examples import examples
+from helpers import close, command, spec_text
 
 pytestmark = pytest.mark.slow
 

@@ -3,9 +3,9 @@
 import math
 
 import pytest
-from helpers import build, close, equations, result, sir
 
 import epispec
+from helpers import build, close, equations, result, sir
 
 
 def states(found):

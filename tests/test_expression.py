@@ -1,7 +1,6 @@
 from fractions import Fraction
 
 import pytest
-from helpers import close
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -11,6 +10,7 @@ from epispec.expression.parser import ExpressionError, parse
 from epispec.expression.signs import POSITIVE, possible_signs
 from epispec.expression.taylor import taylor
 from epispec.spec.scope import Scope
+from helpers import close
 
 VALUES = {"a": 0.7, "b": 1.9}
 texts = st.recursive(

@@ -5,10 +5,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import close, sir
 
 import epispec
 from epispec.toolkit import System
+from helpers import close, sir
 
 
 def test_it_is_float64_with_no_implicit_promotion():

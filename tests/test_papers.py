@@ -1,9 +1,9 @@
 """The five published models, against values computed apart from epispec."""
 
 import pytest
-from helpers import PAPERS, ROOT, assert_spectrum, close, diagram, result, value_of
 
 import epispec
+from helpers import PAPERS, ROOT, assert_spectrum, close, diagram, result, value_of
 
 pytestmark = pytest.mark.slow
 WIDE = {"r": (0.5, 1e3), "alpha": (0, 50), "beta": (1e-8, 1e6), "k": (0.01, 1e4), "beta2": (0, 10)}

@@ -2,11 +2,11 @@ import json
 import re
 
 import pytest
-from helpers import ROOT, classic, close, command, sir
 
 import epispec
 from epispec.analysis import registry
 from epispec.plugin import Analyzer, Function, NotApplicable, Record, Result
+from helpers import ROOT, classic, close, command, sir
 
 FINAL_SIZE = ROOT / "plugins/epispec-final-size/epispec_final_size.py"
 

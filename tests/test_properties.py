@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 import sympy
-from generated import decades, recipes
-from helpers import close
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import epispec
+from generated import decades, recipes
+from helpers import close
 
 pytestmark = pytest.mark.slow
 

@@ -1,9 +1,9 @@
 """R0 where tools go wrong."""
 
 import pytest
-from helpers import build, close, equations, result, sir, value_of
 
 import epispec
+from helpers import build, close, equations, result, sir, value_of
 
 CLOSED = {"S -> I": "beta*S*I/(S + I + R)", "I -> R": "gamma*I"}
 
@@ -22,9 +22,9 @@ def refusal(model):
 
 
 def test_f_and_v_are_shown():
-    found = r0(epispec.load("seir"), 17.986363686345)
+    found = r0(epispec.load("seir"), 1800 * 35.84 / (35.86 * 100.02))
     assert (found.F, found.new_infections) == ([[0, 1800], [0, 0]], {"E": "beta*S*I"})
-    assert found.V == [close([35.86, 0]), close([-35.84, 100.02])]
+    assert [close([35.86, 0]), close([-35.84, 100.02])] == found.V
 
 
 def test_a_closed_epidemic_returns_its_infected():

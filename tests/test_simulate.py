@@ -2,10 +2,10 @@ import math
 
 import numpy as np
 import pytest
-from helpers import build, close, equations, sir
 from scipy.integrate import solve_ivp
 
 import epispec
+from helpers import build, close, equations, sir
 
 pytestmark = pytest.mark.slow
 

@@ -4,7 +4,6 @@ import tomllib
 
 import jsonschema
 import pytest
-from helpers import build, close, equations
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -13,6 +12,7 @@ from epispec.expression.evaluate import evaluate
 from epispec.model.model import right_hand_sides, spec_of
 from epispec.spec.examples import examples
 from epispec.spec.schema import json_schema
+from helpers import build, close, equations
 
 GOOD = """\
 [compartments]

@@ -9,8 +9,8 @@ from flint.utils.flint_exceptions import DomainError
 from epispec.algebra.polynomials import Poly, Ring, atoms_of, is_rational_operation, to_fraction
 from epispec.algebra.worker import GaveUp
 from epispec.expression import tree
-from epispec.expression.signs import NEGATIVE, POSITIVE, possible_signs
 from epispec.expression.evaluate import evaluate
+from epispec.expression.signs import NEGATIVE, POSITIVE, possible_signs
 from epispec.expression.tree import Expr
 
 _MAX_TERMS = 600  # of a polynomial on the way; no printable formula comes from a longer one
@@ -82,7 +82,7 @@ class Tidier:
         shared = ring.context.term(1, used)
         terms = [ring.context.term(value, exponents) for exponents, value in routes.terms()]
         parts = [self._quotient(ring, x / x.gcd(shared), shared / x.gcd(shared)) for x in terms]
-        total = tree.add(*sorted(parts, key=lambda part: -tree.split_sign(part)[0]))
+        total = _ordered(parts)
         return [self._quotient(ring, common, bottom / shared) * total]
 
     def _product(self, ring: Ring, poly: Poly, seen: dict[str, Expr]) -> Expr:

@@ -111,7 +111,7 @@ def run_limited(function: Callable[..., T], *args: Any, seconds: float) -> T:
             if outcome in ("late", "died"):
                 _stop()
     if outcome == "done":
-        return value  # type: ignore[no-any-return]
+        return value
     if outcome == "raised":
         raise RuntimeError(f"the algebra worker failed:\n{value}")
     late = f"exact algebra did not finish in {seconds:.3g} s"

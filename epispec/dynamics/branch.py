@@ -76,7 +76,7 @@ def node_on(system: System, axis: Axis, x: Array, value: float) -> Node | None:
     """A steady state as a node, heading up the axis. None at a singular point."""
     at = system.at(x, np.array([value]))
     curve = SteadyCurve.through(system, axis, at)
-    moves = at.gaps[:, 1 + curve.face.columns].any(axis=1)
+    moves = at.gaps[:, 1 + curve.face.columns]
     if moves[ties(at)].any():
         return None
     return pinned(curve, curve.face.unknowns(x, at.varied), -1)
@@ -111,7 +111,7 @@ def follow(first: Node, *, both_ways: bool) -> Branch | None:
 
 
 def _pieces(first: Node) -> tuple[list[list[Segment]], str]:
-    pieces, node = [], first
+    pieces, node = list[list[Segment]](), first
     while len(pieces) < _MAX_CORNERS:
         at_home = np.array_equal(curve_of(node).face.sides, curve_of(first).face.sides)  # type: ignore[arg-type]
         segments, end = march(node, first.u if at_home else None)

@@ -81,13 +81,13 @@ def _obstacle(system: System, axis: Axis) -> str:
 def trace_branch(system: System, axis: Axis, x: Array) -> Branch | None:
     """The one branch through a steady state at the present values."""
     node = node_on(system, axis, x, float(system.present[0]))
-    return node and follow(node, both_ways=True)
+    return follow(node, both_ways=True) if node else None
 
 
 def trace_from(crossing: Crossing, axis: Axis) -> Branch | None:
     """The branch that grows out of a crossing."""
     node = departure(crossing, axis)
-    return node and follow(node, both_ways=False)
+    return follow(node, both_ways=False) if node else None
 
 
 class _Tracer:
@@ -252,7 +252,8 @@ class _Tracer:
                 for i, branch in enumerate(self.branches)
                 for node in branch._nodes_at((low + high) / 2)
             ]
-            regime = Regime(*map(self.axis.clamped, (low, high, (low + high) / 2)), states)
+            start, end, middle = map(self.axis.clamped, (low, high, (low + high) / 2))
+            regime = Regime(start, end, middle, states)
             same = regimes and [(i, s) for i, _, s in regimes[-1].states] == [
                 (i, s) for i, _, s in states
             ]

@@ -253,7 +253,8 @@ class _Simulation:
         for flow, rate in zip(spec_of(self.model).flows, self.rates(t, y), strict=True):
             if flow.change and not math.isfinite(rate):
                 self.fail(
-                    f"the flow {flow.label} is {'NaN' if rate != rate else 'infinite'} (its rate is {flow.text})"
+                    f"the flow {flow.label} is {'NaN' if rate != rate else 'infinite'} (its "
+                    f"rate is {flow.text})"
                 )
 
     def fail(self, reason: str) -> NoReturn:
@@ -276,7 +277,8 @@ class _Simulation:
                 and 0 < values[np.argmax(lost) - 1] < 1e-30 * values.max()
             ):
                 notes.append(
-                    f"{name} underflows by t = {self.times[np.argmax(lost)]:.6g}; a later return would be missed"
+                    f"{name} underflows by t = {self.times[np.argmax(lost)]:.6g}; a later "
+                    "return would be missed"
                 )
             values[np.abs(values) < 1e3 * UNDERFLOW] = 0
             if (below := values < -1e3 * self.rtol * np.abs(values).max()).any():

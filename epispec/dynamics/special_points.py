@@ -15,6 +15,7 @@ from epispec.numerics.events import Event, events
 from epispec.numerics.normal_forms import Coefficient, first_lyapunov_coefficient
 
 Kind = Literal["transcritical", "pitchfork", "fold", "hopf", "corner"]
+_RANK_LOSS = 1e-2
 _COINCIDENT = 1e-4  # distance along the curve under which two tests mark one point
 
 
@@ -32,7 +33,7 @@ class SpecialPoint:
     @property
     def criticality(self) -> str | None:
         names = {-1: "supercritical", 0: "degenerate", 1: "subcritical"}
-        return self.lyapunov and names[self.lyapunov.sign]
+        return names[self.lyapunov.sign] if self.lyapunov else None
 
 
 def curve_of(node: Node) -> SteadyCurve:
@@ -54,7 +55,7 @@ def special_points(segments: Sequence[Segment]) -> list[tuple[float, SpecialPoin
             group.append(event)
         else:
             groups.append([event])
-    return sorted((_classified(group) for group in groups), key=lambda found: found[0])
+    return sorted((_classified(group, segments) for group in groups), key=lambda found: found[0])
 
 
 def _crossings_at_the_ends(segments: Sequence[Segment]) -> list[Event]:
@@ -93,7 +94,7 @@ def _same_point(a: Event, b: Event) -> bool:
     return bool(close) and _role(a) == _role(b)
 
 
-def _classified(group: list[Event]) -> tuple[float, SpecialPoint]:
+def _classified(group: list[Event], segments: Sequence[Segment]) -> tuple[float, SpecialPoint]:
     event = min(group, key=lambda event: event.test)
     node, curve = event.node, curve_of(event.node)
     if (invaders := curve.invaders(node, event.test)) is not None:
@@ -112,13 +113,21 @@ def _classified(group: list[Event]) -> tuple[float, SpecialPoint]:
     if event.test:
         return event.position, SpecialPoint("transcritical", *place(node), node)
     # At a pitchfork the side branch turns while its eigenvalue only touches zero.
-    is_fold = len(group) > 1 or not is_branch_point(node)
+    is_fold = len(group) > 1 or not _is_branch_point(event, segments)
     return event.position, SpecialPoint(
         "fold" if is_fold else "pitchfork", *place(node), node, turns=True
     )
 
 
-def is_branch_point(node: Node) -> bool:
-    with np.errstate(all="ignore"):
-        values = np.linalg.svd(node.curve.linearize(node.u)[1], compute_uv=False)
-    return bool(values[-1] < 1e-5 * values[0])
+def _is_branch_point(event: Event, segments: Sequence[Segment]) -> bool:
+    """Whether the defining system loses rank here, compared with the steps around."""
+
+    def smallest(node: Node) -> float:
+        with np.errstate(all="ignore"):
+            return float(np.linalg.svd(node.curve.linearize(node.u)[1], compute_uv=False)[-1])
+
+    index = int(event.position)
+    around = segments[max(index - 1, 0) : index + 2]
+    return smallest(event.node) < _RANK_LOSS * min(
+        smallest(around[0].start), smallest(around[-1].end)
+    )

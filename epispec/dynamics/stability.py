@@ -113,10 +113,8 @@ def ties(at: Linearization) -> list[int]:
 
 def _on_a_kink(system: System, at: Linearization) -> bool:
     inside = [k for k in ties(at) if at.gaps[k, 1 : 1 + len(at.x)][at.x > 0].any()]
-    return any(
-        not np.allclose(*(_with_side(system, at, k, s).jacobian for s in (1, -1)), atol=0)
-        for k in inside
-    )
+    pairs = ([_with_side(system, at, k, side).jacobian for side in (1, -1)] for k in inside)
+    return any(not np.allclose(above, below, atol=0) for above, below in pairs)
 
 
 def held_at_zero(system: System, at: Linearization) -> Reduction | None:

@@ -75,7 +75,7 @@ class SwitchedField:
             lambda t, y: self._gaps(self.watched, t, y, parameters, sides), t, y
         )
         effects = jax.vmap(lambda jump: speed(0 * t, jump))(flipped - base).T
-        both = jnp.outer(mode.sliding, mode.sliding)
+        both = mode.sliding[:, None] & mode.sliding
         drift = speed(0 * t + 1, base)
         mix = jnp.linalg.solve(jnp.where(both, effects, jnp.eye(len(own))), -drift * mode.sliding)
         field = base + mix @ jnp.where(mode.sliding[:, None], flipped - base, 0)

@@ -132,7 +132,7 @@ class System:
         """The state as results give it: a counter is None unless a conserved total fixes it."""
         state: State = dict(zip(self.model.compartments, x.tolist(), strict=True))
         for name, formula in self._structure.counters.items():
-            state[name] = formula and evaluate([formula], self.values(x, varied))[0]
+            state[name] = evaluate([formula], self.values(x, varied))[0] if formula else None
         return state
 
     def vector(self, state: Mapping[str, float | None]) -> Array:

@@ -23,6 +23,7 @@ from epispec.spec.spec import Spec
 
 jax.config.update("jax_enable_x64", True)
 
+_ZERO, _ONE = np.float64(0), np.float64(1)
 _PLAIN: dict[str, Callable[..., Any]] = {
     "neg": lax.neg,
     "exp": lax.exp,
@@ -35,7 +36,6 @@ _PLAIN: dict[str, Callable[..., Any]] = {
     "not": lambda a: lax.sub(_ONE, a),
     "inv": lambda a: lax.div(_ONE, a),
 }
-_ZERO, _ONE = np.float64(0), np.float64(1)
 
 
 class Lowering:

@@ -6,6 +6,7 @@ traced arguments, and models with the same formulas share them. Each takes one p
 further argument or result costs as much as the whole call.
 """
 
+import operator
 from collections.abc import Callable, Iterable
 from functools import cached_property, lru_cache, reduce
 from typing import Any
@@ -95,7 +96,7 @@ class Kernels:
         def rows(variables: Any) -> tuple[Any, Any]:
             lower = self.lowering(variables, packed[count:])
             values = [lower(row) for row in self.rows]
-            flag = reduce(lax.bitwise_or, lower.singular, np.False_)
+            flag = reduce(operator.or_, lower.singular, np.False_)
             stacked = pack([*values, lax.convert_element_type(flag, np.float64)])
             return stacked, stacked
 

@@ -22,6 +22,7 @@ _MAX_TURN = 0.3  # radians in one step; more could be a jump to another branch
 _STRAIGHT = 0.02  # radians in one step, under which steps may outgrow `Curve.stride`
 _LONGEST_STRIDE = 8  # times `Curve.stride`
 _SHORTEST_STEP = 1e-10
+_SOLVED = 1e-5  # near a singularity a step can be tiny although the residual is not
 _NO_WALLS = np.empty(0)
 
 
@@ -113,7 +114,8 @@ def correct(curve: Curve, guess: Array, row: Array, iterations: int = 8) -> Node
             return None
         if not math.isfinite(size + length):
             return None
-        if size <= curve.tolerance or last / 4 < size <= curve.rounding:
+        converged = size <= curve.tolerance or last / 4 < size <= curve.rounding
+        if converged and np.abs(residual).max(initial=0) < _SOLVED:
             return Node(curve, u + step, tangent / length, data, size)
         if size > last and iterations <= 8:
             return None
@@ -150,7 +152,7 @@ class Segment:
         chord = end.u - start.u
         leaving = self.length * start.tangent - chord
         arriving = self.length * end.tangent / (self.normal @ end.tangent) - chord
-        return start.u + s * chord + s * (1 - s) * ((1 - s) * leaving - s * arriving)  # type: ignore[no-any-return]
+        return start.u + s * chord + s * (1 - s) * ((1 - s) * leaving - s * arriving)
 
     def at(self, share: float) -> Node | None:
         """The solution at a share of the way along."""

@@ -42,7 +42,7 @@ class _RelativeControl(diffrax.PIDController):
 
     def adapt_step_size(
         self, t0: Any, t1: Any, y0: Any, y1_candidate: Any, args: Any, y_error: Any, *rest: Any
-    ) -> Any:  # type: ignore[override]
+    ) -> Any:
         noise = 4 * EPSILON * (t1 - t0) * self.gross(t0, y0, args)
         noise += (y0 == 0) * self.rtol * _FROM_ZERO * jnp.abs(y0).max()
         error = jnp.maximum(jnp.abs(y_error) - noise, 0)
@@ -87,7 +87,8 @@ def integrator(
             throw=False,
         )
         ts, ys = solution.ts, solution.ys
-        assert ts and ys
+        assert ts is not None
+        assert ys is not None
         return ys[0], ts[1][0], ys[1][0], solution.stats["num_steps"]
 
     def advance(

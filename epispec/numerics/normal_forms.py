@@ -49,7 +49,7 @@ def first_lyapunov_coefficient(
         -2 * second @ np.linalg.solve(jacobian, second @ q.conj()),
         second.conj() @ np.linalg.solve(shifted, second @ q),
     ]
-    value = (p @ np.sum(terms, axis=0)).real / (2 * frequency)
+    value = float((p @ np.sum(terms, axis=0)).real) / (2 * frequency)
     # The real part alone sets the noise: near a double zero the imaginary part dwarfs it.
     gross = sum(np.abs((p * term).real).sum() + 1e-5 * np.abs(p * term).sum() for term in terms)
     return Coefficient.of(value, gross / (2 * frequency))

@@ -24,7 +24,7 @@ def parse_arrow(text: str, compartments: Collection[str]) -> list[tuple[Side, Si
             'Write "S -> I", "-> S" for an inflow or "I ->" for an outflow.',
         )
     left, right = (
-        [_side(part, compartments) for part in side.split(",")] if side.strip() else [{}]
+        [_side(part, compartments) for part in side.split(",")] if side.strip() else [Side()]
         for side in sides
     )
     return [(sources, targets) for sources in left for targets in right]

@@ -98,7 +98,7 @@ class SpecFile(_Table):
 
     model_config = ConfigDict(title="epispec spec")
 
-    model: ModelTable = ModelTable()
+    model: ModelTable = ModelTable.model_validate({})
     compartments: dict[str, _Compartment] = Field(description="Each with its initial value.")
     parameters: dict[str, _Parameter] = {}
     definitions: dict[str, Formula] = Field({}, description="Named formulas and functions.")

@@ -44,7 +44,8 @@ class FinalSize(Result):
         peak = f"{self.peak:.4g} at time {self.peak_time:.4g}"
         return [
             Finding(
-                f"The epidemic reaches {self.attack_rate:.1%} of the population, and peaks with {peak}."
+                f"The epidemic reaches {self.attack_rate:.1%} of the population, and peaks "
+                f"with {peak}."
             )
         ]
 

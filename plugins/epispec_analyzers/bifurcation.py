@@ -46,10 +46,13 @@ class Point(Record):
     @property
     def remark(self) -> str:
         if self.kind == "hopf":
-            return f"{self.criticality}, frequency {self.frequency:.6g}, l1 = {self.lyapunov_coefficient:.4g}"
+            return (
+                f"{self.criticality}, frequency {self.frequency:.6g}, l1 = "
+                f"{self.lyapunov_coefficient:.4g}"
+            )
         if self.kind == "corner":
             return "the branch turns back" * self.turns
-        invaders = self.invaders and f"{listed(self.invaders)} can enter"
+        invaders = f"{listed(self.invaders)} can enter" if self.invaders else ""
         return ", ".join(filter(None, [self.direction, invaders]))
 
 
@@ -109,7 +112,7 @@ class Diagram(Record):
             if rows
             else Text(caption + " there is no bifurcation.")
         ]
-        regimes = [
+        regimes: list[Any] = [
             (*regime.range, regime.described(True) or "none", *map(regime.described, (False, None)))
             for regime in self.regimes
         ]
@@ -130,7 +133,7 @@ class Bifurcation(Result):
 
 def traced_diagrams(context: Context[Any]) -> list[tuple[System, Axis, toolkit.Diagram]]:
     """For an analyzer that requires `bifurcation`: what each of its diagrams was made from."""
-    return context.shared[__name__]  # type: ignore[no-any-return]
+    return context.shared[__name__]
 
 
 def run(context: Context[NoOptions]) -> Bifurcation:

@@ -101,7 +101,7 @@ def threshold_formulas(
     last: str,
     expected: Mapping[str, float],
 ) -> dict[str, str | None]:
-    """Formulas for the `value` of the parameter at R0 = 1 and, if `expected` has them, `a` and `b`."""
+    """Formulas for the `value` at R0 = 1 and, if `expected` has them, for `a` and `b`."""
     algebra = Algebra(setting.values)
     point, names = setting.state(algebra), list(setting.equations)
     J = dict(

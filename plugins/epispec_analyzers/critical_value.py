@@ -76,7 +76,7 @@ def transmission_parameters(system: System) -> list[str]:
 def critical_value(
     found: Reproduction, candidates: Iterable[str], vary: Mapping[str, tuple[float, float]]
 ) -> CriticalValue | None:
-    """For the first candidate that can bring R0 to 1: the nearest such value, in range if any is."""
+    """The nearest such value of the first candidate that has one; within its range if any is."""
     model, free = found.system.model, found.disease_free.system
     for name in dict.fromkeys(candidates):
         system, axis = free.varying([name]), wide_axis(model, name, vary)

@@ -18,6 +18,11 @@ class DiseaseFree:
     start: Array  # the initial population, with the infected returned
     in_family: bool  # whether the initial population chooses among many
 
+    @property
+    def is_closed(self) -> bool:
+        counted = frozenset().union(*(total.names for total, _ in self.system.conserved))
+        return counted >= set(self.system.names(self.system.active))
+
 
 def no_r0(why: str) -> NoReturn:
     raise NotApplicable(f"There is no R0: {why}")
@@ -60,5 +65,6 @@ def _explain(free: System, points: list[SteadyState], dies_out: bool) -> NoRetur
         * bool(growing)
     )
     no_r0(
-        f"{cause}no infection-free steady state attracts. The largest is {shown(free.state(largest))}."
+        f"{cause}no infection-free steady state attracts. The largest is "
+        f"{shown(free.state(largest))}."
     )

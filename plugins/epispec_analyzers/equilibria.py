@@ -95,7 +95,8 @@ class Equilibria(Result):
         if self.counters:
             blocks.append(
                 Text(
-                    f"Left out, since nothing reads them and they only fill: {listed(self.counters)}."
+                    "Left out, since nothing reads them and they only fill: "
+                    f"{listed(self.counters)}."
                 )
             )
         blocks += [Text(note) for note in self.notes]
@@ -143,7 +144,7 @@ def _polynomial_blocks(polynomial: Polynomial) -> list[Block]:
 
 def found_equilibria(context: Context[Any]) -> tuple[System, dict[str, SteadyState]]:
     """For an analyzer that requires `equilibria`: the system and its steady states, by label."""
-    return context.shared[__name__]  # type: ignore[no-any-return]
+    return context.shared[__name__]
 
 
 def run(context: Context[Options]) -> Equilibria:
@@ -183,7 +184,8 @@ def run(context: Context[Options]) -> Equilibria:
         notes=["No compartment is marked infected, so no state counts as endemic."]
         * (not context.model.infected)
         + [
-            "A state that only a jump in the rates holds in place, between its two sides, is not listed."
+            "A state that only a jump in the rates holds in place, between its two sides, "
+            "is not listed."
         ]
         * system.has_jumps,
     )

@@ -79,7 +79,7 @@ def returned_population(system: System) -> dict[str, Expr]:
     """
     model, start = system.model, dict(system.start)
     for name in model.infected:
-        seen, frontier, origins = {name}, [name], set()
+        seen, frontier, origins = {name}, [name], set[str]()
         while frontier and not origins:
             sources = {
                 source

@@ -28,9 +28,9 @@ class NextGeneration:
         places = [system.model.compartments.index(name) for name in names]
         F = np.zeros((len(names), len(names)))
         with np.errstate(invalid="ignore"):
-            for flow, own in gains.items():
+            for i, own in gains.items():
                 for name in own.keys() & set(names):
-                    F[names.index(name)] += float(own[name]) * at.rates[flow, 1:][places]
+                    F[names.index(name)] += float(own[name]) * at.rates[i, 1:][places]
             # V is summed from its own flows: F less the Jacobian would lose it when F is large.
             V = np.zeros_like(F)
             for i, flow in enumerate(system.flows):
@@ -59,13 +59,18 @@ class NextGeneration:
         if (-_ROUNDING * np.abs(self.F).max() > self.F).any():
             return "a new infection has a negative rate at the disease-free state. Check its signs."
         for i, j in np.argwhere(self.V - np.diag(np.diag(self.V)) > 0):
-            return f"{self.names[j]} drains {self.names[i]} even when that is empty. Check the flows out of it."
+            return (
+                f"{self.names[j]} drains {self.names[i]} even when that is empty. Check the "
+                "flows out of it."
+            )
         for block in irreducible_blocks(self.V != 0):
             own = self.V[np.ix_(block, block)]
             if np.linalg.eigvals(own).real.min() <= _ROUNDING * np.abs(np.diag(own)).min():
                 return (
-                    f"the infection in {listed([self.names[i] for i in block])} never ends, even with no new "
-                    "infections. Add a way out, or mark the flow that renews it with infection = true."
+                    f"the infection in {listed([self.names[i] for i in block])} never ends, "
+                    "even with no new "
+                    "infections. Add a way out, or mark the flow that renews it with "
+                    "infection = true."
                 )
         return ""
 
@@ -106,7 +111,8 @@ def check_subspace(system: System, x: Array) -> None:
             else "So the infection never dies out."
         )
         no_r0(
-            f"the flow {flow.label} goes on when no compartment marked infected has anyone in it. {fix}"
+            f"the flow {flow.label} goes on when no compartment marked infected has anyone "
+            f"in it. {fix}"
         )
     small, smaller = (system.at(x + infected * scale * size).rates[:, 0] for size in (1e-30, 1e-60))
     at = system.at(x)
@@ -114,7 +120,8 @@ def check_subspace(system: System, x: Array) -> None:
         label = system.flows[i].label
         if abs(smaller[i] - at.rates[i, 0]) > 0.9 * abs(small[i] - at.rates[i, 0]) > 0:
             no_r0(
-                f"the flow {label} does not fade with the infection, which can therefore end in finite time."
+                f"the flow {label} does not fade with the infection, which can therefore end "
+                "in finite time."
             )
         if not np.isfinite(at.rates[i, 1 : 1 + len(x)][infected]).all():
             no_r0(f"the flow {label} has no finite derivative at the disease-free state.")

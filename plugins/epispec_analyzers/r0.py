@@ -62,7 +62,8 @@ class R0(Result):
 
     def findings(self) -> Sequence[Finding]:
         text = beside_one(self.value)
-        sentence = f"R0 = {text} is {'above' if self.value > 1 else 'below'} 1, so a few cases {'spread' if self.value > 1 else 'die out'}."
+        side, fate = ("above", "spread") if self.value > 1 else ("below", "die out")
+        sentence = f"R0 = {text} is {side} 1, so a few cases {fate}."
         found = [
             Finding("R0 = 1: the model is at its threshold." if text == "1" else sentence, "r0")
         ]
@@ -119,7 +120,8 @@ def run(context: Context[Options]) -> R0:
     system, free, x = found.system, found.disease_free.system, found.states[0]
     generation = found.generation(system.at(x))
     strains, notes = generation.strains, _notes(found)
-    formula, formulas = "0" if not strains else None, [None] * len(strains)
+    formula = None if strains else "0"
+    formulas: list[str | None] = [None] * len(strains)
     rates = dict(zip(system.model.infected, infection_rates(system, found.gains), strict=True))
     try:
         if strains:
@@ -156,7 +158,7 @@ def run(context: Context[Options]) -> R0:
 
 def _notes(found: Reproduction) -> list[str]:
     free = found.disease_free
-    if not free.in_family:
+    if not free.in_family and not found.is_initial:
         return []
     start = "the initial population, with the infected returned to where they came from"
     if found.is_initial:

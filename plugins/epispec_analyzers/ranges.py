@@ -29,7 +29,8 @@ def ranges_to_draw(context: Context[Any]) -> Mapping[str, tuple[float, float]]:
         name = next((name for name in names if model.parameters[name] > 0), "")
         if not name:
             raise NotApplicable(
-                "No parameter is varied, and none is a transmission rate. Give one a range, or pass --vary."
+                "No parameter is varied, and none is a transmission rate. Give one a range, "
+                "or pass --vary."
             )
         values = [
             model.parameters[name] * _BELOW / _WITHOUT_THRESHOLD,

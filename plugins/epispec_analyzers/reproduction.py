@@ -9,7 +9,7 @@ from epispec.plugin import Context
 from epispec.toolkit import Algebra, Array, Linearization, System
 from epispec_analyzers.closed_forms import Setting
 from epispec_analyzers.common import autonomous_system
-from epispec_analyzers.disease_free import DiseaseFree, disease_free_states, no_r0
+from epispec_analyzers.disease_free import DiseaseFree, disease_free_states, is_steady, no_r0
 from epispec_analyzers.new_infections import Gains, new_infections
 from epispec_analyzers.next_generation import NextGeneration, check_subspace
 
@@ -52,29 +52,29 @@ def reproduction(context: Context[Any]) -> Reproduction:
     """Worked out once for an analysis. Raises NotApplicable where there is no R0."""
     if __name__ not in context.shared:
         context.shared[__name__] = _reproduction(autonomous_system(context.model))
-    return context.shared[__name__]  # type: ignore[no-any-return]
+    return context.shared[__name__]
 
 
 def _reproduction(system: System) -> Reproduction:
     if not system.model.infected:
         no_r0(
-            "no compartment is marked infected. Write I = { initial = 1, infected = true }, or pass --infected."
+            "no compartment is marked infected. Write I = { initial = 1, infected = true }, "
+            "or pass --infected."
         )
     gains, free = new_infections(system), disease_free_states(system)
     for x in free.states or [free.start]:
         check_subspace(system, x)
     if not gains:
         no_r0(
-            "no flow is a new infection. Mark one with infection = true, or add [new_infections] to [equations]."
+            "no flow is a new infection. Mark one with infection = true, or add "
+            "[new_infections] to [equations]."
         )
     numbers = [_checked_number(system, gains, x) for x in free.states]
-    if (
-        free.in_family
-        and not any(numbers)
-        and (_checked_number(system, gains, free.start) or not numbers)
-    ):
-        if not any(np.allclose(x, free.start, rtol=1e-12, atol=0) for x in free.states):
-            return Reproduction(system, gains, free, [free.start], True)
+    # A closed population that is being vaccinated ends with nobody to infect.
+    moves = free.is_closed and not is_steady(free.system, free.start)
+    if not numbers or (moves and not any(numbers) and _checked_number(system, gains, free.start)):
+        _checked_number(system, gains, free.start)
+        return Reproduction(system, gains, free, [free.start], True)
     order = sorted(range(len(numbers)), key=lambda i: -numbers[i])
     return Reproduction(system, gains, free, [free.states[i] for i in order], False)
 
@@ -91,6 +91,7 @@ def _checked_number(system: System, gains: Gains, x: Array) -> float:
     )
     if abs(number - 1) > _AT_ONE and (number - 1) * growth < 0:
         no_r0(
-            f"the next-generation matrix gives {number:.6g}, which disagrees with the growth rate {growth:.6g}."
+            f"the next-generation matrix gives {number:.6g}, which disagrees with the growth "
+            f"rate {growth:.6g}."
         )
     return number

@@ -62,16 +62,9 @@ class Stability(Result):
         blocks: list[Block] = [Text(note) for note in self.notes]
         if not self.points:
             return blocks or [Text("There is no equilibrium.")]
-        rows = [
-            (p.label, "undecided" if p.stable is None else p.stable, p.type, p.evidence, p.method)
-            for p in self.points
-        ]
-        blocks.append(
-            Table(
-                ["", "stable", "type", "evidence", "from"],
-                [(a, {True: "yes", False: "no"}.get(b, b), *c) for a, b, *c in rows],
-            )
-        )
+        verdicts = {True: "yes", False: "no", None: "undecided"}
+        rows = [(p.label, verdicts[p.stable], p.type, p.evidence, p.method) for p in self.points]
+        blocks.append(Table(["", "stable", "type", "evidence", "from"], rows))
         labels = [p.label for p in self.points]
         if size := max(len(p.eigenvalues) for p in self.points):
             columns = [

@@ -132,7 +132,8 @@ def run(context: Context[Options]) -> Threshold:
     )
     if critical is None:
         raise NotApplicable(
-            "No varied or transmission parameter brings R0 to 1 by itself. Name another with --vary."
+            "No varied or transmission parameter brings R0 to 1 by itself. Name another "
+            "with --vary."
         )
     name, at = critical.parameter, critical.at
     strain = max(found.generation(at).strains, key=lambda strain: strain.number)
