@@ -36,9 +36,8 @@ def main() -> None:
     print(f"{'command':<28}{'seconds':>8}{'ratio':>8}{'MB':>8}")
     for name in jobs:
         memory = max(each[name][1] for each in rounds)
-        print(
-            f"{name:<28}{seconds[name]:>8.2f}{seconds[name] / seconds['baseline']:>8.2f}{memory:>8.0f}"
-        )
+        ratio = seconds[name] / seconds["baseline"]
+        print(f"{name:<28}{seconds[name]:>8.2f}{ratio:>8.2f}{memory:>8.0f}")
 
 
 if __name__ == "__main__":

@@ -64,4 +64,4 @@ def cubic_coefficient(jacobian: Array, w: Array, v: Array, derivatives: Derivati
     bordered = np.block([[jacobian, w[:, None]], [v[None], np.zeros((1, 1))]])
     h = np.linalg.solve(bordered, np.append(-second @ w / 2, 0))[:-1]
     gross = np.abs(v) @ (np.abs(third) / 6 + np.abs(second) @ np.abs(h))
-    return Coefficient.of(v @ (third / 6 + second @ h), gross)
+    return Coefficient.of(float(v @ (third / 6 + second @ h)), gross)
