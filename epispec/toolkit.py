@@ -10,8 +10,12 @@ from epispec._lazy import lazy_names
 if TYPE_CHECKING:
     from epispec.algebra.formulas import Algebra
     from epispec.algebra.worker import GaveUp, run_limited
-    from epispec.dynamics.crossing import Crossing, direction_changes
+    from epispec.dynamics.crossing import Crossing
+    from epispec.dynamics.cycles.diagram import Census, CycleDiagram, trace_cycles
+    from epispec.dynamics.cycles.orbit import Orbit
     from epispec.dynamics.diagram import Diagram, trace_branch, trace_diagram, trace_from
+    from epispec.dynamics.plane.flips import direction_changes
+    from epispec.dynamics.plane.plane import trace_plane
     from epispec.dynamics.polynomial import steady_polynomials
     from epispec.dynamics.special_points import SpecialPoint
     from epispec.dynamics.stability import local_stability
@@ -27,12 +31,15 @@ __all__ = [
     "Algebra",
     "Array",
     "Axis",
+    "Census",
     "Crossing",
+    "CycleDiagram",
     "Diagram",
     "Expr",
     "Flow",
     "GaveUp",
     "Linearization",
+    "Orbit",
     "SpecialPoint",
     "SteadyState",
     "SteadyStates",
@@ -44,8 +51,10 @@ __all__ = [
     "steady_polynomials",
     "steady_states",
     "trace_branch",
+    "trace_cycles",
     "trace_diagram",
     "trace_from",
+    "trace_plane",
 ]
 
 if not TYPE_CHECKING:
@@ -54,8 +63,12 @@ if not TYPE_CHECKING:
         {
             "epispec.algebra.formulas": ["Algebra"],
             "epispec.algebra.worker": ["GaveUp", "run_limited"],
-            "epispec.dynamics.crossing": ["Crossing", "direction_changes"],
+            "epispec.dynamics.crossing": ["Crossing"],
+            "epispec.dynamics.plane.flips": ["direction_changes"],
             "epispec.dynamics.diagram": ["Diagram", "trace_branch", "trace_diagram", "trace_from"],
+            "epispec.dynamics.cycles.diagram": ["Census", "CycleDiagram", "trace_cycles"],
+            "epispec.dynamics.cycles.orbit": ["Orbit"],
+            "epispec.dynamics.plane.plane": ["trace_plane"],
             "epispec.dynamics.polynomial": ["steady_polynomials"],
             "epispec.dynamics.special_points": ["SpecialPoint"],
             "epispec.dynamics.stability": ["local_stability"],

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 
 import numpy as np
 
 from epispec.dynamics.balance import is_at_rest
 from epispec.dynamics.crossing import Crossing
+from epispec.dynamics.face_curve import MET
 from epispec.dynamics.special_points import SpecialPoint, curve_of, place, special_points
 from epispec.dynamics.stability import ties
 from epispec.dynamics.steady_curve import SteadyCurve
@@ -15,28 +15,20 @@ from epispec.dynamics.system import Linearization, System
 from epispec.numerics.arrays import Array
 from epispec.numerics.axis import Axis
 from epispec.numerics.continuation import End, Node, Segment, correct, march, pinned, turned
+from epispec.numerics.path import Station, crossings, stations, zeros
 
 JUMP = "reached a jump in the rates"
-MET = "met another branch"
 _MAX_CORNERS = 50
 _VERTICAL = 1e-9  # a branch that spans less of the axis is a family at one parameter value
 _FIRST_AMPLITUDE = 1e-7  # of a new branch, relative to what it disturbs
 _CLOSE = 1e-6  # along the axis, between a crossing and the first point of its branch
 
 
-@dataclass(frozen=True)
-class _Station:
-    segment: Segment
-    share: float
-    node: Node
-    special: SpecialPoint | None = None
-
-
 @dataclass
 class Branch:
     ends: tuple[str, str]
     special: list[SpecialPoint]
-    _stations: list[_Station] = field(repr=False)
+    _stations: list[Station] = field(repr=False)
     _joints: list[SpecialPoint | None] = field(default_factory=lambda: [None, None], repr=False)
 
     @property
@@ -55,27 +47,19 @@ class Branch:
 
     def zeros(self, function: Callable[[Linearization], float]) -> list[Linearization]:
         """The points of the branch at which a function changes sign."""
-        return [node.data for node in self._zeros(lambda node: function(node.data))]
+        return [node.data for node in zeros(self._stations, lambda node: function(node.data))]
 
     def _end(self, which: int) -> Node:
         return self._stations[-which].node
 
     def _nodes_at(self, coordinate: float) -> list[Node]:
-        return self._zeros(lambda node: node.u[-1] - coordinate)
-
-    def _zeros(self, function: Callable[[Node], float]) -> list[Node]:
-        found = []
-        for (a, first), (b, last) in pairwise((s, function(s.node)) for s in self._stations):
-            if first < 0 <= last or last < 0 <= first:
-                end = b.share if b.segment is a.segment else 1.0
-                found.append(a.segment.root(function, a.share, end)[1])
-        return found
+        return crossings(self._stations, -1, coordinate)
 
 
 def node_on(system: System, axis: Axis, x: Array, value: float) -> Node | None:
     """A steady state as a node, heading up the axis. None at a singular point."""
     at = system.at(x, np.array([value]))
-    curve = SteadyCurve.through(system, axis, at)
+    curve = SteadyCurve(system, (axis,), at)
     moves = at.gaps[:, 1 + curve.face.columns]
     if moves[ties(at)].any():
         return None
@@ -89,31 +73,25 @@ def follow(first: Node, *, both_ways: bool) -> Branch | None:
     if pieces:
         pieces[-1] += ahead.pop(0)
     pieces = [piece for piece in pieces + ahead if piece]
-    stations: list[_Station] = []
-    for i, piece in enumerate(pieces):
-        own = {float(k): _Station(segment, 0.0, segment.start) for k, segment in enumerate(piece)}
-        own[len(piece)] = _Station(piece[-1], 1.0, piece[-1].end)
-        for position, point in special_points(piece):
-            index = min(int(position), len(piece) - 1)
-            own[position] = _Station(piece[index], position - index, point._node, point)
-        if i:
-            own[0] = replace(own[0], special=_corner(stations.pop().node, piece[0].start))
-        stations += [own[position] for position in sorted(own)]
-    if not stations:
+    path: list[Station] = []
+    for piece in pieces:
+        own = stations(piece, ((at, point._node, point) for at, point in special_points(piece)))
+        if path:
+            own[0] = replace(own[0], special=_corner(path.pop().node, piece[0].start))
+        path += own
+    if not path:
         return None
     ends = (end if end == End.CLOSED else start, end)
     for which in (which for which in (0, 1) if ends[which] == JUMP):
-        node = stations[-which].node
-        stations[-which] = replace(
-            stations[-which], special=SpecialPoint("corner", *place(node), node)
-        )
-    return Branch(ends, [each.special for each in stations if each.special], stations)
+        node = path[-which].node
+        path[-which] = replace(path[-which], special=SpecialPoint("corner", *place(node), node))
+    return Branch(ends, [each.special for each in path if each.special], path)
 
 
 def _pieces(first: Node) -> tuple[list[list[Segment]], str]:
     pieces, node = list[list[Segment]](), first
     while len(pieces) < _MAX_CORNERS:
-        at_home = np.array_equal(curve_of(node).face.sides, curve_of(first).face.sides)  # type: ignore[arg-type]
+        at_home = np.array_equal(curve_of(node).sides, curve_of(first).sides)
         segments, end = march(node, first.u if at_home else None)
         pieces.append(segments)
         if end != End.WALL or not segments:
@@ -128,16 +106,15 @@ def _pieces(first: Node) -> tuple[list[list[Segment]], str]:
 def _across(node: Node) -> Node | str:
     """The same state on the next smooth piece, heading into it; or why there is none."""
     curve = curve_of(node)
-    assert curve.face.sides is not None
-    crossed = [k for k in ties(node.data) if curve.face.sides[k]]
+    crossed = [k for k in ties(node.data) if curve.sides[k]]
     if not crossed:
         return End.WALL
-    sides = curve.face.sides.copy()
+    sides = curve.sides.copy()
     sides[crossed] *= -1
     at = curve.system.at(node.data.x, node.data.varied, sides)
     if not is_at_rest(at, curve.system.active):
         return JUMP
-    beyond = SteadyCurve.through(curve.system, curve.face.axes[0], at, sides)
+    beyond = SteadyCurve(curve.system, curve.axes, at, sides)
     inward = (
         sides[crossed[0]] * at.gaps[crossed[0], 1 + beyond.face.columns] * beyond.face.stretch(at)
     )
@@ -154,22 +131,14 @@ def _corner(before: Node, after: Node) -> SpecialPoint | None:
 
 def departure(crossing: Crossing, axis: Axis) -> Node | None:
     """The first node of the branch that grows out of a crossing, heading away from it."""
-    system, at = crossing.system, crossing.at
     if np.isnan(crossing.a.value):
         return None
-    w, block = crossing.w, crossing.invaders
-    lead = int(block[np.argmax(w[block])])
-    reach = [*np.abs(at.x / np.where(w == 0, np.nan, w))[at.x > 0]]
-    if crossing.a.sign and np.isfinite(crossing.a.value):
-        reach.append(np.diag(at.gross_jacobian)[block].min() / abs(crossing.a.value))
-    usable = [size for size in reach if size > 0]
-    amplitude = _FIRST_AMPLITUDE * min(usable, default=max(system.model.initial.values()) or 1.0)
-    best = None
+    best, amplitude = None, _FIRST_AMPLITUDE
     for _ in range(20):  # a rate such as I^1.1 bends the branch at every scale
-        near = _filled(system, at, at.x + amplitude * np.where(at.x > 0, w, np.maximum(w, 0)))
-        curve = SteadyCurve.through(system, axis, near)
-        guess = curve.face.unknowns(near.x, at.varied)
-        if node := pinned(curve, guess, int(curve.face.positive[:lead].sum()), iterations=30):
+        near, lead = crossing._grown(amplitude)
+        curve = SteadyCurve(crossing.system, (axis,), near)
+        guess = curve.face.unknowns(near.x, near.varied)
+        if node := pinned(curve, guess, lead, iterations=30):
             best = node
             if abs(node.u[-1] - guess[-1]) < _CLOSE:
                 break
@@ -178,23 +147,11 @@ def departure(crossing: Crossing, axis: Axis) -> Node | None:
     return best if best and low <= best.u[-1] <= high else None
 
 
-def _filled(system: System, at: Linearization, x: Array) -> Linearization:
-    """The state with a share for each compartment that fills only at second order."""
-    while True:
-        near = system.at(x, at.varied)
-        filling = system.active & (x == 0) & (near.field[:, 0] > 0)
-        if not filling.any():
-            return near
-        drain = np.diag(near.gross_jacobian)
-        drain = np.where(np.isfinite(drain) & (drain > 0), drain, 1.0)
-        x = np.where(filling, np.maximum(near.field[:, 0] / drain, 1e-300), x)
-
-
 def side_branches(point: SpecialPoint) -> Iterator[Node]:
     """Nodes on the branches that meet this one inside its face."""
     node = point._node
     with np.errstate(all="ignore"):
-        _, values, right = np.linalg.svd(node.curve.linearize(node.u)[1])
+        _, values, right = np.linalg.svd(curve_of(node).linearize(node.u)[1])
     null = right[np.append(values < max(1e-4 * values[0], 2 * values[-1]), True)]
     # The tangent is ill-defined at a branch point, so it is taken from either side of it.
     along = (correct(node.curve, node.u + 1e-2 * node.tangent, node.tangent) or node).tangent

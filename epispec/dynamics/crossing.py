@@ -9,13 +9,8 @@ from epispec.dynamics.balance import Face, imbalance
 from epispec.dynamics.reduction import Reduction, curvature
 from epispec.dynamics.system import Linearization, System, weighted
 from epispec.numerics.arrays import Array, Indices
-from epispec.numerics.axis import Axis
-from epispec.numerics.continuation import Curve, Node, Segment, both_ways, pinned
-from epispec.numerics.events import events
 from epispec.numerics.normal_forms import Coefficient
 from epispec.numerics.spectrum import perron
-
-_EXTREME = 80  # logarithms of compartments that far from the start mean that the curve is lost
 
 
 @dataclass(frozen=True)
@@ -86,62 +81,23 @@ class Crossing:
         gradient = self.growth()[1]
         return float(gradient[count] + gradient[face.columns] @ drift)
 
+    def _grown(self, share: float) -> tuple[Linearization, int]:
+        """A state just along the new branch, and the place of its leading invader in its face.
 
-class CrossingCurve(Curve):
-    """A crossing in two parameters. Its one test is a, which vanishes where the direction flips."""
-
-    stride = 0.5
-    max_steps = 400
-    tolerance = 1e-11
-
-    def __init__(self, face: Face, invaders: Indices, origin: Array) -> None:
-        self.face, self.invaders, self.origin, self.box = face, invaders, origin, face.box
-
-    def crossing(self, node: Node) -> Crossing:
-        return Crossing(self.face.system, node.data, self.invaders)
-
-    def linearize(self, u: Array) -> tuple[Array, Array, Linearization]:
-        residual, slopes, at = self.face.linearize(u)
-        value, gradient = Crossing(self.face.system, at, self.invaders).growth()
-        row = gradient[self.face.columns] * self.face.stretch(at)
-        size = np.abs(row).max()
-        return np.append(residual, value / size), np.vstack([slopes, row / size]), at
-
-    def tests(self, node: Node) -> tuple[Array, Array]:
-        a = self.crossing(node).a
-        if a.noise == 0:
-            return np.array([float(a.sign)]), np.array([0.0])
-        return np.array([a.value / a.noise]), np.array([1.0])
-
-    def ending(self, segment: Segment) -> str | None:
-        far = np.abs(segment.end.u - self.origin)[: self.face.size].max(initial=0) > _EXTREME
-        return "left the model's scale" if far else None
-
-
-def direction_changes(
-    crossing: Crossing, axis: Axis, other: Axis
-) -> list[tuple[float, float, str]]:
-    """Where a changes sign as a second parameter moves and the first keeps to the crossing.
-
-    Each is (the second parameter, the first, the direction just above that value of the second).
-    """
-    system = crossing.system.varying([axis.name, other.name])
-    if (
-        len(system._laws) != len(crossing.system._laws)
-        or (system.active != crossing.system.active).any()
-    ):
-        return []  # moving this parameter breaks a conservation law, so the state does not persist
-    varied = np.array([crossing.at.varied[0], system.present[1]])
-    face = Face(system, (axis, other), system.at(crossing.at.x, varied), None)
-    start = face.unknowns(crossing.at.x, varied)
-    curve = CrossingCurve(face, crossing.invaders, start)
-    if (first := pinned(curve, start, -1)) is None:
-        return []
-    segments, changes = both_ways(first)[0], []
-    for event in events(segments):
-        if abs(event.node.tests[0][0]) < 1e3 and np.isfinite(curve.crossing(event.node).a.value):
-            later = segments[min(int(event.position + 1e-6), len(segments) - 1)].end
-            rising = (later.tests[0][0] > 0) == (event.node.tangent[-1] > 0)
-            first_value, second_value = face.varied(event.node.u).tolist()
-            changes.append((second_value, first_value, "backward" if rising else "forward"))
-    return sorted(changes)
+        The invaders have this share of the amount at which they would disturb things.
+        """
+        system, at, w, block = self.system, self.at, self.w, self.invaders
+        reach = [*np.abs(at.x / np.where(w == 0, np.nan, w))[at.x > 0]]
+        if self.a.sign and np.isfinite(self.a.value):
+            reach.append(np.diag(at.gross_jacobian)[block].min() / abs(self.a.value))
+        typical = max(system.model.initial.values()) or 1.0
+        amplitude = share * min((size for size in reach if size > 0), default=typical)
+        x = at.x + amplitude * np.where(at.x > 0, w, np.maximum(w, 0))
+        while True:  # some compartments fill only at second order
+            near = system.at(x, at.varied)
+            filling = system.active & (x == 0) & (near.field[:, 0] > 0)
+            if not filling.any():
+                return near, np.count_nonzero(x[: block[np.argmax(w[block])]])
+            drain = np.diag(near.gross_jacobian)
+            drain = np.where(np.isfinite(drain) & (drain > 0), drain, 1.0)
+            x = np.where(filling, np.maximum(near.field[:, 0] / drain, 1e-300), x)

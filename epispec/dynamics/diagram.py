@@ -10,11 +10,11 @@ import numpy as np
 
 from epispec.algebra.solutions import turning_values
 from epispec.algebra.worker import GaveUp, run_limited
-from epispec.dynamics.branch import MET, Branch, departure, follow, node_on, side_branches
+from epispec.dynamics.branch import Branch, departure, follow, node_on, side_branches
 from epispec.dynamics.crossing import Crossing
+from epispec.dynamics.face_curve import MET, VANISHED
 from epispec.dynamics.special_points import SpecialPoint, curve_of, place
 from epispec.dynamics.steady import steady_states
-from epispec.dynamics.steady_curve import VANISHED
 from epispec.dynamics.system import System
 from epispec.errors import InputError
 from epispec.numerics.arrays import Array
@@ -54,8 +54,8 @@ def trace_diagram(
     The middle of each regime is then solved afresh, as an audit: a steady state that lies on
     no branch starts one.
     """
-    if obstacle := _obstacle(system, axis):
-        return Diagram([], [], [], [f"Nothing was traced, since {obstacle}."])
+    if why := obstacle(system, (axis,)):
+        return Diagram([], [], [], [f"Nothing was traced, since {why}."])
     tracer = _Tracer(system, axis, progress)
     tracer.seed(tracer.first_seeds())
     for _ in range(3):
@@ -66,15 +66,16 @@ def trace_diagram(
     return Diagram(tracer.branches, tracer.points(), tracer.regimes(), list(tracer.notes))
 
 
-def _obstacle(system: System, axis: Axis) -> str:
+def obstacle(system: System, axes: tuple[Axis, ...]) -> str:
+    """Why steady states cannot be followed along these axes, if they cannot."""
+    names = " or ".join(axis.name for axis in axes)
     if not system.is_autonomous:
-        return f"the rates depend on time as soon as {axis.name} moves"
+        return f"the rates depend on time as soon as {names} moves"
     with suppress(InputError):
-        somewhere = system.model.with_parameters(
-            {axis.name: axis.value(float(np.dot(axis.ends, [0.53, 0.47])))}
-        )
-        if len(system.varying((), somewhere).conserved) != len(system.conserved):
-            return f"the weights of a conserved total change with {axis.name}"
+        inside = {axis.name: axis.value(float(np.dot(axis.ends, [0.53, 0.47]))) for axis in axes}
+        somewhere = system.varying((), system.model.with_parameters(inside))
+        if len(somewhere.conserved) != len(system.conserved):
+            return f"the weights of a conserved total change with {names}"
     return ""
 
 

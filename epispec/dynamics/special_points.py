@@ -7,7 +7,6 @@ from typing import Literal
 import numpy as np
 
 from epispec.dynamics.crossing import Crossing
-from epispec.dynamics.reduction import Reduction
 from epispec.dynamics.steady_curve import SteadyCurve
 from epispec.numerics.arrays import Array
 from epispec.numerics.continuation import Node, Segment
@@ -102,9 +101,7 @@ def _classified(group: list[Event], segments: Sequence[Segment]) -> tuple[float,
         return event.position, SpecialPoint("transcritical", *place(node), node, crossing)
     if _role(event) != "real":
         frequency = float(abs(curve.spectrum(node)[0][event.test - 1].imag))
-        reduction = Reduction.of(
-            curve.system, node.data, None if curve.blocks is None else curve.face.positive
-        )
+        reduction = curve.reduction(node.data)
         with np.errstate(all="ignore"):
             l1 = first_lyapunov_coefficient(
                 reduction.jacobian, frequency, reduction.derivatives, reduction.basis
@@ -124,7 +121,7 @@ def _is_branch_point(event: Event, segments: Sequence[Segment]) -> bool:
 
     def smallest(node: Node) -> float:
         with np.errstate(all="ignore"):
-            return float(np.linalg.svd(node.curve.linearize(node.u)[1], compute_uv=False)[-1])
+            return float(np.linalg.svd(curve_of(node).linearize(node.u)[1], compute_uv=False)[-1])
 
     index = int(event.position)
     around = segments[max(index - 1, 0) : index + 2]

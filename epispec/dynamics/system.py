@@ -85,6 +85,11 @@ class System:
         """The same system with other varied parameters, or at another model's values."""
         return System(model or self.model, vary=names, absent=self._absent, start=self.start)
 
+    def is_like(self, other: "System") -> bool:
+        """Whether both have the same counters and conserved totals, and agree on time."""
+        same = np.array_equal(self.active, other.active) and np.array_equal(self._laws, other._laws)
+        return same and self.is_autonomous == other.is_autonomous
+
     def _matrix(self, rows: Sequence[Mapping[str, object]]) -> Array:
         names = self.model.compartments
         return np.array([[row.get(name, 0) for name in names] for row in rows], float).reshape(
@@ -185,11 +190,12 @@ class System:
         return self._assembled(self._kernels.first(packed)[:, self._columns], x, None, None)
 
     def _at_each(
-        self, xs: Array, varied: Array | None = None, sides: Array | None = None
+        self, xs: Array, varied: Array | None = None, times: Array | float = 0.0
     ) -> Linearization:
         """`at` for many states at once, without limits: each array gains a leading axis."""
-        raw = self._kernels.batch(self._packed(xs, varied, sides))[..., self._columns]
-        return self._assembled(raw, xs, varied, sides)
+        packed = self._packed(xs, varied, None)
+        packed[:, -1] = times
+        return self._assembled(self._kernels.batch(packed)[..., self._columns], xs, varied, None)
 
     def _assembled(
         self, raw: Array, x: Array, varied: Array | None, sides: Array | None

@@ -8,7 +8,7 @@ Unknowns are expected to be logarithms or the like, so that one tolerance suits 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 from typing import Any
@@ -45,13 +45,14 @@ class Node:
     tangent: Array
     data: Any  # whatever the curve computed on the way
     error: float  # the size of the last Newton step
+    memo: dict[str, Any] = field(default_factory=dict)  # what was derived from `u` since
 
     @cached_property
     def tests(self) -> tuple[Array, Array]:
         return self.curve.tests(self)
 
     def reversed(self) -> "Node":
-        return Node(self.curve, self.u, -self.tangent, self.data, self.error)
+        return Node(self.curve, self.u, -self.tangent, self.data, self.error, self.memo)
 
 
 class Curve(ABC):
@@ -65,12 +66,9 @@ class Curve(ABC):
     weights: Array | float = 1.0  # of the inner product
 
     @abstractmethod
-    def linearize(self, u: Array) -> tuple[Array, Any, Any]:
-        """The residual, its Jacobian, and the data to keep in a node."""
-
-    def solve(self, jacobian: Any, row: Array, right: Array) -> Array:
-        """Solve the Jacobian bordered below by a row. Override it to use structure."""
-        return np.linalg.solve(np.concatenate([jacobian, row[None]]), right)
+    def newton(self, u: Array, row: Array) -> tuple[Array, Array, float, Any]:
+        """Newton's step with row . step = 0, a tangent with row . tangent = 1, the largest
+        residual, and the data to keep in a node."""
 
     def tests(self, node: Node) -> tuple[Array, Array]:
         """Values whose zeros are events, and the noise under which each one has no sign."""
@@ -95,27 +93,38 @@ class Curve(ABC):
         return math.sqrt(float(vector @ (self.weights * vector)))
 
 
+class DenseCurve(Curve):
+    """A curve that is small enough for a dense Jacobian."""
+
+    @abstractmethod
+    def linearize(self, u: Array) -> tuple[Array, Array, Any]:
+        """The residual, its Jacobian, and the data to keep in a node."""
+
+    def newton(self, u: Array, row: Array) -> tuple[Array, Array, float, Any]:
+        residual, jacobian, data = self.linearize(u)
+        right = np.zeros((len(u), 2))
+        right[:-1, 0], right[-1, 1] = -residual, 1
+        step, tangent = np.linalg.solve(np.concatenate([jacobian, row[None]]), right).T
+        return step, tangent, np.abs(residual).max(initial=0), data
+
+
 def correct(curve: Curve, guess: Array, row: Array, iterations: int = 8) -> Node | None:
     """Newton's method within the plane through `guess` normal to `row`.
 
     The tangent points to the side of `row`. With many `iterations`, long steps are damped.
     """
     u, last = guess, math.inf
-    right = np.zeros((len(u), 2))
-    right[-1, 1] = 1
     for _ in range(iterations):
         try:
             with np.errstate(all="ignore"):
-                residual, jacobian, data = curve.linearize(u)
-                right[:-1, 0] = -residual
-                step, tangent = curve.solve(jacobian, row, right).T
+                step, tangent, misfit, data = curve.newton(u, row)
                 size, length = float(np.abs(step).max()), curve.norm(tangent)
         except np.linalg.LinAlgError:
             return None
         if not math.isfinite(size + length):
             return None
         converged = size <= curve.tolerance or last / 4 < size <= curve.rounding
-        if converged and np.abs(residual).max(initial=0) < _SOLVED:
+        if converged and misfit < _SOLVED:
             return Node(curve, u + step, tangent / length, data, size)
         if size > last and iterations <= 8:
             return None
@@ -178,12 +187,13 @@ class Segment:
             share = bracketed_root(value, low, first, high, last, accuracy)
         return share, nodes[share]
 
-    def passes(self, u: Array) -> bool:
-        share = float(self.normal @ (u - self.start.u)) / self.length
-        if not 0 < share <= 1 or self.start.curve.norm(self.interpolated(share) - u) > self.length:
-            return False
+    def through(self, u: Array) -> Node | None:
+        """The node at u, if this segment passes through it."""
+        share, curve = float(self.normal @ (u - self.start.u)) / self.length, self.start.curve
+        if not 0 < share <= 1 + 1e-9 or curve.norm(self.interpolated(share) - u) > self.length:
+            return None
         node = self.at(share)
-        return node is not None and node.curve.norm(node.u - u) < 100 * node.curve.rounding
+        return node if node and curve.norm(node.u - u) < 100 * curve.rounding else None
 
 
 def march(first: Node, home: Array | None = None) -> tuple[list[Segment], str]:
@@ -203,7 +213,7 @@ def march(first: Node, home: Array | None = None) -> tuple[list[Segment], str]:
             step, bend = step / 2, np.zeros(len(bend))
             continue
         segment, reason = _cut(Segment(node, new), home if segments else None)
-        if segment.length > 0:
+        if segment.length > _SHORTEST_STEP or not reason:
             segments.append(segment)
         if reason := reason or curve.ending(segment):
             return segments, reason
@@ -263,16 +273,14 @@ def _cut(segment: Segment, home: Array | None) -> tuple[Segment, str | None]:
                 low = next(inside, 0.0)
             _, node = segment.root(lambda node, i=i: curve.walls(node)[i], low)
             segment = Segment(segment.start, node)
-    if home is not None and segment.length > 0 and segment.passes(home):
-        return Segment(
-            segment.start, correct(curve, home, segment.normal) or segment.end
-        ), End.CLOSED
+    if home is not None and segment.length > 0 and (node := segment.through(home)):
+        return Segment(segment.start, node), End.CLOSED
     return segment, reason
 
 
-def both_ways(first: Node) -> tuple[list[Segment], tuple[str, str]]:
+def both_ways(first: Node, *, may_close: bool = True) -> tuple[list[Segment], tuple[str, str]]:
     """The whole curve through a node, in the direction of its tangent."""
-    ahead, end = march(first, first.u)
+    ahead, end = march(first, first.u if may_close else None)
     if end == End.CLOSED:
         return ahead, (end, end)
     behind, start = march(first.reversed())

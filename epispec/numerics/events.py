@@ -26,7 +26,7 @@ def node_at(segments: Sequence[Segment], position: float) -> Node | None:
     return segments[index].at(position - index)
 
 
-def events(segments: Sequence[Segment]) -> list[Event]:
+def events(segments: Sequence[Segment], only: Sequence[int] | None = None) -> list[Event]:
     """Every sign change, in order along the curve.
 
     A test that comes near zero and turns back is minimised there, since two zeros within one
@@ -44,7 +44,7 @@ def events(segments: Sequence[Segment]) -> list[Event]:
         np.array(part) for part in zip(*(nodes[p].tests for p in positions), strict=True)
     )
     found = []
-    for test in range(values.shape[1]):
+    for test in range(values.shape[1]) if only is None else only:
         own = dict(zip(positions, values[:, test].tolist(), strict=True))
         clear = {
             p: own[p]

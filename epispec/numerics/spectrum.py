@@ -27,6 +27,14 @@ def spectral_radius(matrix: Array) -> float:
     return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0))
 
 
+def sorted_eigenvalues(matrix: Array) -> ComplexArray:
+    """Largest real part first; NaN if the matrix is not finite."""
+    if not np.isfinite(matrix).all():
+        return np.full(len(matrix), np.nan, complex)
+    values = np.linalg.eigvals(matrix).astype(complex)
+    return values[np.argsort(-values.real)]
+
+
 def eigenvalues_with_errors(matrix: Array, gross: Array) -> tuple[ComplexArray, Array]:
     """Largest real part first. `gross` holds the size of the terms behind each entry.
 

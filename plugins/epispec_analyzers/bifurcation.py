@@ -25,7 +25,7 @@ from epispec_analyzers.common import KINDS, Kind, State, autonomous_system, coun
 from epispec_analyzers.ranges import ranges_to_draw
 
 _NAMES = {"hopf": "Hopf point", "transcritical": "transcritical point"}
-_VERDICTS = {True: "stable", False: "unstable", None: "undecided"}
+VERDICTS = {True: "stable", False: "unstable", None: "undecided"}
 
 
 class Point(Record):
@@ -75,16 +75,26 @@ class Equilibrium(Record):
     state: State
 
 
+def described(equilibria: Sequence[Equilibrium], stable: bool | None) -> list[str]:
+    counts = Counter(each.kind for each in equilibria if each.stable is stable)
+    return [f"{counts[kind]} {kind}".removeprefix("1 ") for kind in KINDS if counts[kind]]
+
+
 class Regime(Record):
     range: tuple[float, float]
     sample: float  # the value at which the states are given
     equilibria: list[Equilibrium]
 
-    def described(self, stable: bool | None) -> str:
-        counts = Counter(each.kind for each in self.equilibria if each.stable is stable)
-        return ", ".join(
-            f"{counts[kind]} {kind}".removeprefix("1 ") for kind in KINDS if counts[kind]
-        )
+
+def regime_table(
+    ranges: Sequence[tuple[float, float]], groups: Sequence[Sequence[list[str]]]
+) -> Table:
+    """For each range, what is stable, unstable and undecided."""
+    rows: list[Any] = [
+        (*ends, ", ".join(stable) or "none", *map(", ".join, others))
+        for ends, (stable, *others) in zip(ranges, groups, strict=True)
+    ]
+    return Table(["from", "to", *VERDICTS.values()], rows, digits=8)
 
 
 class Diagram(Record):
@@ -112,11 +122,8 @@ class Diagram(Record):
             if rows
             else Text(caption + " there is no bifurcation.")
         ]
-        regimes: list[Any] = [
-            (*regime.range, regime.described(True) or "none", *map(regime.described, (False, None)))
-            for regime in self.regimes
-        ]
-        blocks.append(Table(["from", "to", *_VERDICTS.values()], regimes, digits=8))
+        groups = [[described(r.equilibria, verdict) for verdict in VERDICTS] for r in self.regimes]
+        blocks.append(regime_table([regime.range for regime in self.regimes], groups))
         return [*blocks, *map(Text, self.notes)]
 
 

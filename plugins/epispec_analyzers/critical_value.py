@@ -80,7 +80,7 @@ def critical_value(
     model, free = found.system.model, found.disease_free.system
     for name in dict.fromkeys(candidates):
         system, axis = free.varying([name]), wide_axis(model, name, vary)
-        if len(system.conserved) != len(free.conserved) or not system.is_autonomous:
+        if not system.is_like(free):
             continue  # the disease-free state exists at this one value only
         branch = trace_branch(system, axis, found.states[0])
         if branch is None:

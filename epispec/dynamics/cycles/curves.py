@@ -1,0 +1,251 @@
+"""Curves of periodic orbits for the continuation driver.
+
+The unknowns are the profile's values, the logarithm of the period, and each axis's coordinate.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+
+from epispec.dynamics.cycles.orbit import Orbit
+from epispec.numerics.arrays import Array
+from epispec.numerics.axis import Axis
+from epispec.numerics.continuation import Curve, Node, Segment, correct
+from epispec.numerics.profile import MOST_INTERVALS, Profile
+
+SHRANK = "shrank to a Hopf point"
+HALVED = "returned to the branch of half its period"
+LONG = "its period grew without bound"
+NEAR_HOMOCLINIC = "approached a homoclinic orbit, as its period grew"
+DEEP = "was cut short: its troughs fell below 1e-120 of its peaks"
+SHARP = "was cut short: the orbit became too sharp for the mesh"
+SMALLEST = 4e-3  # amplitude, in logarithms, at which a branch starts and ends
+_DEEPEST = math.log(1e120)
+_SETTLED = 1e-7  # of the parameter's speed beside the period's, at a homoclinic end
+_LONGEST = math.log(100)  # times the shortest period on the branch
+_TURNING_NOISE = 1e-7  # the mesh moves a tangent by about this much
+_PROBE = 1e-5
+
+
+class OrbitCurve(Curve):
+    """Orbits near a reference, which gives the mesh and fixes the phase."""
+
+    tolerance = 1e-8
+    rounding = 1e-6
+    stride = 0.15
+    max_steps = 600
+    needs_multipliers = False
+    smallest = SMALLEST
+
+    def __init__(self, reference: Orbit, axes: tuple[Axis, ...], *, doubled: bool = False) -> None:
+        self.reference, self.axes, self.doubled = reference, axes, doubled
+        self.count = reference.profile.values.size
+        self.box = {i - len(axes): axis.ends for i, axis in enumerate(axes)}
+        self.shortest = math.log(reference.period)
+        profile = reference.profile
+        # A compartment counts by its shape, so that deeper troughs do not need more steps.
+        on_mesh = (
+            profile.weights[:, None] / np.maximum(profile.swing / 2, 1) ** 2 / len(profile.swing)
+        )
+        self.weights = self.row(on_mesh, 1.0)
+        self.period_row = np.eye(1, len(self.weights), self.count)[0]
+        phase = self.row(on_mesh * profile.velocity, 0.0)
+        # A forced orbit has the forcing's period, and no freedom of phase.
+        self.phase = (
+            phase / np.abs(phase).sum() if reference.system.is_autonomous else self.period_row
+        )
+        self.anchor = self.unknowns(reference)
+
+    def row(self, on_mesh: Array, parameters: float) -> Array:
+        values = np.zeros(self.reference.profile.values.shape)
+        values[:, 0] = on_mesh
+        return np.append(values, np.full(1 + len(self.axes), parameters))
+
+    def unknowns(self, orbit: Orbit) -> Array:
+        coordinates = [axis.coordinate(p) for axis, p in zip(self.axes, orbit.varied, strict=True)]
+        return np.append(orbit.profile.values, [math.log(orbit.period), *coordinates])
+
+    def profile(self, u: Array) -> Profile:
+        reference = self.reference.profile
+        return Profile(reference.mesh, u[: self.count].reshape(reference.values.shape))
+
+    def orbit(self, u: Array, value: Callable[[Axis, float], float] = Axis.clamped) -> Orbit:
+        varied = np.array(
+            [value(axis, q) for axis, q in zip(self.axes, u[self.count + 1 :], strict=True)]
+        )
+        period = (
+            float(np.exp(u[self.count]))
+            if self.phase is not self.period_row
+            else self.reference.period
+        )
+        return Orbit(
+            self.reference.system, self.reference.positive, self.profile(u), period, varied
+        )
+
+    def solved(self, u: Array, rows: list[Array], columns: int) -> tuple[Array, float]:
+        """Newton's step within the rows, then the directions that move the last rows by 1."""
+        stretch = np.array(
+            [axis.slope(q) for axis, q in zip(self.axes, u[self.count + 1 :], strict=True)]
+        )
+        condensed = self.orbit(u, Axis.value).condensed(stretch)
+        right = np.eye(1 + len(rows), 1 + columns, columns - len(rows))
+        right[:, 0] = 0
+        right[0, 0] = self.phase @ (self.anchor - u)
+        return condensed.solve(np.array([self.phase, *rows]), right), condensed.misfit
+
+    def newton(self, u: Array, row: Array) -> tuple[Array, Array, float, Any]:
+        (step, tangent), misfit = self.solved(u, [row], 1)
+        return step, tangent, misfit, None
+
+    def amplitude(self, u: Array) -> float:
+        """The distance from the equilibrium, or from the orbit of half the period."""
+        profile = self.profile(u)
+        if self.doubled:
+            return float(np.abs(profile(profile.mesh + 0.5) - profile(profile.mesh)).max()) / 2
+        return float(profile.swing.max()) / 2 if self.phase is not self.period_row else math.inf
+
+    def longest_step(self, node: Node) -> float:
+        limits = [
+            axis.longest_step(node.u[i]) / (abs(node.tangent[i]) + 1e-300)
+            for i, axis in zip(self.box, self.axes, strict=True)
+        ]
+        now, ahead = self.amplitude(node.u), self.amplitude(node.u + 1e-6 * node.tangent)
+        if now < math.inf and ahead != now:  # never step through zero amplitude
+            limits.append(now * 1e-6 / abs(ahead - now) * (1 if ahead > now else 0.6))
+        return min(limits)
+
+    def moved(self, reference: Orbit) -> Self:
+        curve = type(self)(reference, self.axes, doubled=self.doubled)
+        curve.shortest = min(curve.shortest, self.shortest)
+        return curve
+
+    def rebase(self, node: Node) -> Node:
+        orbit = orbit_of(node)
+        needs = orbit.needs(for_multipliers=self.needs_multipliers)
+        profile, direction = orbit.profile, self.profile(node.tangent)
+        if needs.max() > 1.3 or needs.mean() < 0.7:
+            mesh = profile.mesh_for(needs)
+            profile, direction = profile.on(mesh), direction.on(mesh)
+        curve = self.moved(Orbit(orbit.system, orbit.positive, profile, orbit.period, orbit.varied))
+        tangent = np.append(direction.values, node.tangent[self.count :])
+        curve.inherit(node)
+        u = np.append(profile.values, node.u[self.count :])
+        new = correct(curve, u, curve.weights * tangent)
+        inside = new and all(low <= new.u[i] <= high for i, (low, high) in self.box.items())
+        return new if new and inside and not is_on_box(node) else node
+
+    def inherit(self, node: Node) -> None:
+        """Take over whatever else is needed from the node that this curve was moved to."""
+
+    def ending(self, segment: Segment) -> str | None:
+        before, after = (self.amplitude(node.u) for node in (segment.start, segment.end))
+        if after < min(before, self.smallest):
+            return HALVED if self.doubled else SHRANK
+        profile = self.profile(segment.end.u)
+        if profile.swing.max() > _DEEPEST:
+            return DEEP
+        return SHARP if profile.needs().sum() > 1.5 * MOST_INTERVALS else None
+
+    def tests(self, node: Node) -> tuple[Array, Array]:
+        speeds = node.tangent[self.count + 1 :]
+        return speeds, np.full(len(speeds), _TURNING_NOISE)
+
+
+def is_on_box(node: Node) -> bool:
+    return any(node.u[i] in ends for i, ends in node.curve.box.items())
+
+
+def orbit_of(node: Node) -> Orbit:
+    if "orbit" not in node.memo:
+        assert isinstance(node.curve, OrbitCurve)
+        node.memo["orbit"] = node.curve.orbit(node.u)
+    return node.memo["orbit"]
+
+
+class CycleCurve(OrbitCurve):
+    """In one parameter. Its tests: the parameter's speed, then log |multiplier|, sorted."""
+
+    needs_multipliers = True
+
+    def tests(self, node: Node) -> tuple[Array, Array]:
+        floquet = orbit_of(node).floquet
+        return np.append(node.tangent[-1], floquet.exponents), np.append(
+            _TURNING_NOISE, floquet.noise
+        )
+
+    def ending(self, segment: Segment) -> str | None:
+        longer = segment.end.u[self.count] - self.shortest
+        settled = all(
+            abs(node.tangent[-1]) < _SETTLED * node.tangent[self.count]
+            for node in (segment.start, segment.end)
+        )
+        return (
+            LONG
+            if longer > _LONGEST or (settled and longer > 1 and self.lingers(segment.end))
+            else super().ending(segment)
+        )
+
+    def lingers(self, node: Node) -> bool:
+        """Whether it nearly stops somewhere, unlike a canard, whose parameter also stands still."""
+        speed = np.abs(self.profile(node.u).velocity).max(axis=1)
+        return bool(speed.min() < 1e-3 * speed.max())
+
+
+class FixedPeriodCurve(OrbitCurve):
+    """In two parameters. With a long period it follows a curve of homoclinic orbits."""
+
+    max_steps = 250
+
+    def newton(self, u: Array, row: Array) -> tuple[Array, Array, float, Any]:
+        (step, longer, tangent), misfit = self.solved(u, [self.period_row, row], 2)
+        across = np.linalg.det([longer[-2:], tangent[-2:]]) / np.linalg.norm(tangent[-2:])
+        return step, tangent, misfit, abs(across)  # how far an e-fold period moves the curve
+
+
+class CycleFoldCurve(OrbitCurve):
+    """In two parameters: the orbits at which the branch in one parameter turns.
+
+    Orbits form a surface here, and a fold is where some direction along it moves neither
+    parameter. That determinant is differentiated numerically along the surface, which needs
+    neither second derivatives nor an adjoint solve.
+    """
+
+    tolerance = 1e-7
+    rounding = 1e-5
+    max_steps = 150
+    smallest = 0.02  # the determinant shrinks with the cube of the amplitude
+    across: list[Array]
+
+    def chart(self, folding: Array, heading: Array) -> None:
+        """Chart the surface by the direction that folds, and by the parameters' own heading."""
+        moved = np.append(np.zeros(self.count + 1), heading / np.abs(heading).max())
+        self.across = [self.weights * folding / self.norm(folding), moved]
+
+    def inherit(self, node: Node) -> None:
+        assert isinstance(node.curve, OrbitCurve)
+        folding, other = node.data
+        values = node.curve.profile(folding).on(self.reference.profile.mesh).values
+        self.chart(np.append(values, folding[-3:]), other[-2:])
+
+    def ending(self, segment: Segment) -> str | None:
+        is_long = segment.end.u[self.count] - self.shortest > _LONGEST / 2
+        return NEAR_HOMOCLINIC if is_long else super().ending(segment)
+
+    def newton(self, u: Array, row: Array) -> tuple[Array, Array, float, Any]:
+        def surface(v: Array) -> tuple[Array, float, float]:
+            found, misfit = self.solved(v, self.across, 2)
+            return found, float(np.linalg.det(found[1:, -2:])), misfit
+
+        found, value, misfit = surface(u)
+        step, directions = found[0], found[1:]
+        sizes = _PROBE / np.abs(directions).max(axis=1)
+        slopes = [
+            (surface(u + size * t)[1] - value) / size
+            for size, t in zip(sizes, directions, strict=True)
+        ]
+        after = surface(u + step)[1] if np.abs(step).max() > self.tolerance / 100 else value
+        weights = np.linalg.solve([slopes, directions @ row], [[-after, 0], [-row @ step, 1]])
+        moves = weights.T @ directions
+        return step + moves[0], moves[1], misfit, directions

@@ -1,0 +1,249 @@
+"""Every branch of periodic orbits that belongs to a diagram of steady states."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from epispec.dynamics.cycles.branch import (
+    HOMOCLINIC,
+    CycleBranch,
+    CyclePoint,
+    follow_cycles,
+    long_ends,
+)
+from epispec.dynamics.cycles.curves import HALVED, SHRANK, CycleCurve, orbit_of
+from epispec.dynamics.cycles.orbit import LINGERS, Orbit
+from epispec.dynamics.cycles.settling import last_turn
+from epispec.dynamics.cycles.starts import from_doubling, from_hopf, from_samples
+from epispec.dynamics.diagram import Diagram
+from epispec.dynamics.special_points import SpecialPoint, curve_of, place
+from epispec.dynamics.system import System
+from epispec.errors import EpispecError
+from epispec.numerics.arrays import Array
+from epispec.numerics.axis import Axis
+from epispec.numerics.continuation import Node
+
+MAX_DOUBLINGS = 3
+_MAX_BRANCHES = 40
+_SAME_VALUE = 1e-9  # along the axis
+_NEAR = 0.05  # of an orbit to a steady state, beside the orbit's size
+
+
+@dataclass(frozen=True)
+class Census:
+    """What exists at one value of the parameter."""
+
+    value: float
+    states: list[tuple[int, Array, bool | None]]  # the branch, the state, if stable
+    cycles: list[tuple[int, Orbit]]
+    known: bool  # false where a branch of cycles was cut short on its way here
+
+
+@dataclass
+class CycleDiagram:
+    system: System
+    axis: Axis
+    steady: Diagram
+    branches: list[CycleBranch]
+    notes: list[str]
+
+    @property
+    def points(self) -> list[CyclePoint]:
+        found = (point for branch in self.branches for point in branch.special)
+        return sorted(found, key=lambda point: point.value)
+
+    def orbits_at(self, value: float) -> list[tuple[int, Orbit]]:
+        coordinate = self.axis.coordinate(value)
+        found = [
+            (i, node)
+            for i, branch in enumerate(self.branches)
+            for node in branch._nodes_at(coordinate)
+        ]
+        ends = [(i, b._end(which)) for i, b in enumerate(self.branches) for which in (0, 1)]
+        found += [(i, node) for i, node in ends if node.u[-1] == coordinate == self.axis.ends[0]]
+        return [(i, orbit_of(node)) for i, node in found]
+
+    def census(self, value: float) -> Census:
+        coordinate = self.axis.coordinate(value)
+        states = [
+            (i, place(node)[1], curve_of(node).is_stable(node))
+            for i, branch in enumerate(self.steady.branches)
+            for node in branch._nodes_at(coordinate)
+        ]
+        cycles, known = self.orbits_at(value), True
+        for branch in self.branches:
+            for which in (which for which in (0, 1) if "cut short" in branch.ends[which]):
+                node = branch._end(which)
+                known &= (coordinate - node.u[-1]) * node.tangent[-1] * (1 if which else -1) < 0
+        for point in self.points:  # a homoclinic end lies a little beyond the last orbit
+            known &= (coordinate - point._node.u[-1]) * (
+                coordinate - self.axis.coordinate(point.value)
+            ) >= -1e-14
+        return Census(value, states, cycles, bool(known))
+
+    def regimes(self) -> list[tuple[float, float, Census]]:
+        values = [x for regime in self.steady.regimes for x in (regime.low, regime.high)]
+        values += [point.value for point in self.points]
+        loose = [b._end(i) for b in self.branches for i in (0, 1) if "cut short" in b.ends[i]]
+        kept: list[float] = []
+        for value in [
+            self.axis.low,
+            self.axis.high,
+            *values,
+            *(orbit_of(n).varied[0] for n in loose),
+        ]:
+            near = (
+                abs(self.axis.coordinate(value) - self.axis.coordinate(x)) < _SAME_VALUE
+                for x in kept
+            )
+            kept += [float(value)] * (not any(near))
+        return [
+            (
+                low,
+                high,
+                self.census(self.axis.value(sum(map(self.axis.coordinate, (low, high))) / 2)),
+            )
+            for low, high in pairwise(sorted(kept))
+        ]
+
+
+def trace_cycles(
+    system: System, axis: Axis, steady: Diagram, progress: Callable[[str], None] = lambda _: None
+) -> CycleDiagram:
+    """From each Hopf point and period doubling; then by simulation wherever nothing attracts."""
+    tracer = _Tracer(CycleDiagram(system, axis, steady, [], []), progress)
+    for point in steady.points:
+        if point.frequency and not tracer.is_joined(point):
+            progress(f"from the Hopf point at {axis.name} = {point.value:.6g}")
+            first = from_hopf(CycleCurve, system, (axis,), point._node.data, point.frequency)
+            tracer.add(first, point, SHRANK, 0)
+    tried: list[float] = []
+    while len(tried) < 6:
+        gaps = [
+            census
+            for low, high, census in tracer.found.regimes()
+            if census.known
+            and not _has_attractor(census)
+            and not any(low < x < high for x in tried)
+        ]
+        if not gaps:
+            break
+        tried.append(gaps[0].value)
+        tracer.simulate(gaps[0])
+    return tracer.found
+
+
+def _has_attractor(census: Census) -> bool:
+    verdicts = [
+        *(stable for *_, stable in census.states),
+        *(orbit.floquet.stable for _, orbit in census.cycles),
+    ]
+    return not verdicts or any(verdict is not False for verdict in verdicts)
+
+
+class _Tracer:
+    def __init__(self, found: CycleDiagram, progress: Callable[[str], None]) -> None:
+        self.found, self.axis, self.progress = found, found.axis, progress
+
+    def is_joined(self, point: SpecialPoint | CyclePoint) -> bool:
+        return any(point is joint for branch in self.found.branches for joint in branch.joints)
+
+    def add(
+        self,
+        first: Node | None,
+        origin: SpecialPoint | CyclePoint | None,
+        start: str | None,
+        doublings: int,
+    ) -> None:
+        low, high = self.axis.ends
+        if len(self.found.branches) >= _MAX_BRANCHES:
+            self.found.notes.append(f"Only the first {_MAX_BRANCHES} branches were followed.")
+            return
+        branch = (
+            follow_cycles(first, start, doublings) if first and low <= first.u[-1] <= high else None
+        )
+        if branch is None:
+            if origin and (first is None or low < first.u[-1] < high):
+                self.found.notes.append(
+                    f"No branch could be started at {self.axis.name} = {origin.value:.7g}."
+                )
+            return
+        branch.joints[0] = origin
+        self.found.branches.append(branch)
+        for which in (1,) if origin else (0, 1):
+            self.join(branch, which)
+        for point in list(branch.special):
+            where = f"{self.axis.name} = {point.value:.7g}"
+            if point.kind == "branch-point":
+                self.found.notes.append(f"The cycles that branch off at {where} were not followed.")
+            elif point.kind == "period-doubling" and doublings == MAX_DOUBLINGS:
+                self.found.notes.append(
+                    f"The period doubles again at {where}; that was not followed."
+                )
+            elif point.kind == "period-doubling" and not self.is_joined(point):
+                self.progress(f"from the period doubling at {where}")
+                self.add(from_doubling(point.orbit, self.axis), point, HALVED, doublings + 1)
+
+    def join(self, branch: CycleBranch, which: int) -> None:
+        orbit = orbit_of(branch._end(which))
+        candidates: list[tuple[SpecialPoint | CyclePoint, float]] = []
+        if branch.ends[which] == SHRANK:
+            candidates = [
+                (p, 2 * np.pi / p.frequency)
+                for p in self.found.steady.points
+                if p.frequency and _distance(orbit, p.x) < _NEAR
+            ]
+        elif branch.ends[which] == HALVED:
+            candidates = [
+                (p, 2 * p.orbit.period) for p in self.found.points if p.kind == "period-doubling"
+            ]
+        elif which in long_ends(branch):
+            self.recognise(branch, which)
+        alike = [point for point, period in candidates if abs(np.log(period / orbit.period)) < 0.1]
+        branch.joints[which] = min(
+            alike, key=lambda point: abs(point.value - orbit.varied[0]), default=None
+        )
+
+    def recognise(self, branch: CycleBranch, which: int) -> None:
+        """A homoclinic end lingers at a saddle, or where one is about to be born."""
+        node = branch._end(which)
+        orbit, steady = orbit_of(node), self.found.steady
+        drift = node.tangent[-1] / node.tangent[-2]  # of the parameter, as the period grows e-fold
+        ends = [
+            place(n) for b in steady.branches for n in b._nodes_at(node.u[-1]) if abs(drift) < 1e-5
+        ]
+        births = [
+            p
+            for p in steady.points
+            if p.kind != "hopf" and 0 < (p._node.u[-1] - node.u[-1]) / drift < 3
+        ]
+        ends += [(point.value, point.x) for point in births]
+        value, saddle = min(ends, key=lambda end: orbit.lingering(end[1]), default=(0.0, None))
+        if saddle is not None and orbit.lingering(saddle) < LINGERS:
+            branch.ends[which] = HOMOCLINIC
+            branch.special.append(CyclePoint("homoclinic", value, node, saddle))
+        else:
+            branch.ends[which] = "was cut short: its period passed 100 times its shortest"
+
+    def simulate(self, census: Census) -> None:
+        system, where = self.found.system, f"{self.axis.name} = {census.value:.6g}"
+        self.progress(f"looking for a cycle at {where}")
+        fullest = max((x for _, x, _ in census.states), key=np.count_nonzero)
+        varied, node = np.array([census.value]), None
+        with suppress(EpispecError):
+            turn = last_turn(system, varied, fullest)
+            node = turn and from_samples(system, (self.axis,), varied, *turn)
+        period = orbit_of(node).period if node else 0
+        if node and not any(abs(orbit.period / period - 1) < 1e-5 for _, orbit in census.cycles):
+            self.add(node, None, None, 0)
+        else:
+            self.found.notes.append(f"At {where} no equilibrium or cycle was found to attract.")
+
+
+def _distance(orbit: Orbit, x: Array) -> float:
+    if not np.array_equal(x > 0, orbit.positive):
+        return np.inf
+    return float(np.abs(orbit.profile.values - np.log(x[orbit.positive])).max())

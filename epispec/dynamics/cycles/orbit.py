@@ -1,0 +1,176 @@
+"""One periodic orbit: the field along it, its extremes and its Floquet multipliers.
+
+Its profile holds the logarithms of the positive compartments, so troughs stay positive and keep
+their relative accuracy however deep they are.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from epispec.dynamics.system import Linearization, System
+from epispec.numerics.arrays import Array, ComplexArray, Indices, Mask
+from epispec.numerics.collocation import Condensed, transfer_matrices
+from epispec.numerics.floquet import deflated, product_eigenvalues
+from epispec.numerics.profile import GAUSS, RADAU, Profile
+
+LINGERS = 0.05  # an orbit this near a steady state passes through it
+_PULL = 3.0  # toward the conserved totals, per period; it makes the orbit isolated
+_DAMPED = 30  # as an exponent: a multiplier this small is only rounding error anyway
+_GROWTH = 2.0  # the most that an interval may amplify, as an exponent
+_MARGIN = 10  # times the trivial multiplier's error: how far from 1 a multiplier is trusted
+_LOST = 0.05  # an error of the trivial multiplier past which no multiplier is trusted
+_BEST_ERROR = 1e-9
+
+
+@dataclass(frozen=True)
+class Floquet:
+    trivial: float
+    error: float  # of the trivial multiplier, which is exactly 1
+    inside: ComplexArray  # the others within the face, largest first
+    invading: ComplexArray  # those of the empty compartments
+    noise: Array  # of the logarithm of each modulus, in the order of `others`
+
+    @property
+    def others(self) -> ComplexArray:
+        return np.concatenate([self.inside, self.invading])
+
+    @property
+    def exponents(self) -> Array:
+        return np.log(np.abs(self.others).clip(1e-300))
+
+    @property
+    def stable(self) -> bool | None:
+        exponents = self.exponents
+        if not self.error < _LOST or np.isnan(exponents).any():
+            return None
+        leading = [i for i in (0, len(self.inside)) if i < len(exponents)]
+        if (exponents > self.noise).any():
+            return False
+        return True if (exponents < -self.noise)[leading].all() else None
+
+
+@dataclass(frozen=True, eq=False)
+class Orbit:
+    system: System = field(repr=False)
+    positive: Mask = field(repr=False)
+    profile: Profile = field(repr=False)
+    period: float
+    varied: Array
+
+    def states(self, logarithms: Array) -> Array:
+        x = np.zeros((*logarithms.shape[:-1], len(self.positive)))
+        x[..., self.positive] = np.exp(logarithms)
+        return x
+
+    def extremes(self) -> tuple[Array, Array]:
+        low, high = self.profile.extremes()
+        return self.states(low), self.states(high)
+
+    def samples(self, per_interval: int = 4) -> tuple[Array, Array]:
+        """Times over one period, both ends included, and the states then."""
+        shares = np.append(self.profile.times(np.arange(per_interval) / per_interval), 1)
+        return shares * self.period, self.states(self.profile(shares))
+
+    def _at(self, shares: Array) -> Linearization:
+        logarithms = self.profile.within(shares).reshape(-1, self.positive.sum())
+        times = self.period * self.profile.times(shares).ravel()
+        return self.system._at_each(self.states(logarithms), self.varied, times)
+
+    def _field(self, at: Linearization) -> tuple[Array, Array, Array]:
+        """In logarithms and per period: the field, and its derivatives by state and parameter."""
+        own, count = np.flatnonzero(self.positive), len(self.positive)
+        x = at.x[:, own]
+        rows = at.field[:, own] * (self.period / x)[..., None]
+        g, by_state = rows[..., 0], rows[..., 1 + own] * x[:, None, :]
+        by_state[:, np.arange(len(own)), np.arange(len(own))] -= g
+        return g, by_state, rows[..., 1 + count :]
+
+    def _by_interval(self, array: Array) -> Array:
+        return array.reshape(len(self.profile.widths), -1, *array.shape[1:])
+
+    def condensed(self, stretch: Array) -> Condensed:
+        """Newton's equations, with log(period) and each axis's coordinate as parameters."""
+        at = self._at(GAUSS.stages)
+        g, by_state, by_varied = self._field(at)
+        by_parameter = np.concatenate([g[..., None], by_varied * stretch], axis=2)
+        x = at.x[:, self.positive]
+        for law, total in zip(
+            self.system._laws[:, self.positive], self.system._totals(self.varied), strict=True
+        ):
+            if law.any():
+                pull = _PULL * law / (x @ law**2)[:, None]
+                g = g - pull * (x @ law - total[0])[:, None]
+                by_state -= pull[..., None] * (x * law)[:, None, :]
+                by_parameter[..., 1:] += pull[..., None] * total[1:] * stretch
+        return Condensed.of(self.profile, *map(self._by_interval, (g, by_state, by_parameter)))
+
+    @cached_property
+    def _on_mesh(self) -> tuple[Linearization, Array, Array]:
+        at = self._at(np.zeros(1))
+        with np.errstate(all="ignore"):
+            return at, *self._field(at)[:2]
+
+    def slowest(self) -> Array:
+        """The state at which it moves least."""
+        at, g, _ = self._on_mesh
+        return at.x[
+            np.argmin(np.abs(g * at.x[:, self.positive] / at.x[:, self.positive].max(0)).max(1))
+        ]
+
+    def lingering(self, x: Array) -> float:
+        """How far its slowest point is from a state, beside each compartment's peak."""
+        peaks = np.exp(self.profile.values.max(axis=(0, 1)))
+        return (
+            float(np.abs((x - self.slowest())[self.positive] / peaks).max())
+            if not x[~self.positive].any()
+            else np.inf
+        )
+
+    def needs(self, *, for_multipliers: bool) -> Array:
+        """Of the mesh. Multipliers also need each interval to amplify only moderately."""
+        matrices = self._on_mesh[2] if for_multipliers else None
+        if matrices is None or not np.isfinite(matrices).all():
+            return self.profile.needs()
+        growth = np.linalg.eigvals(matrices).real.max(axis=1)
+        return self.profile.needs(np.maximum(growth, np.roll(growth, -1)) / _GROWTH)
+
+    @cached_property
+    def floquet(self) -> Floquet:
+        system, widths = self.system, self.profile.widths
+        at, flow, matrices = self._on_mesh
+        decay = -np.einsum("jii->ji", matrices).min(axis=1) * widths
+        empty = np.flatnonzero(system.active & ~self.positive)
+        # Over an interval Gauss damps a stiff mode by exp(-40/z) where it should by exp(-z).
+        too_stiff = decay.max() > 5 and np.minimum(decay, 40 / decay.clip(1)).sum() < _DAMPED
+        scheme = RADAU if too_stiff else GAUSS
+        with np.errstate(all="ignore"):
+            stages = self._at(scheme.stages)
+            transfer = transfer_matrices(scheme, widths, self._by_interval(self._field(stages)[1]))
+            laws = system._laws[:, self.positive]
+            normals = at.x[:, self.positive, None] * laws[laws.any(axis=1)].T
+            across, trivial, error = deflated(
+                transfer, normals, flow if system.is_autonomous else None
+            )
+            inside, rounding = product_eigenvalues(across)
+            invading, more = product_eigenvalues(self._invasion(empty))
+        noise = _MARGIN * (max(error, _BEST_ERROR) + np.concatenate([rounding, more]))
+        return Floquet(trivial, error, inside, invading, noise if error < _LOST else noise + np.inf)
+
+    def _invasion(self, empty: Indices) -> Array:
+        """The transfer matrices of the empty compartments, with their leading growth split off."""
+        widths = self.profile.widths
+        if not len(empty):
+            return np.empty((len(widths), 0, 0))
+        block = self._by_interval(
+            self.period * self._at(RADAU.stages).field[:, empty][:, :, 1 + empty]
+        )
+        if not np.isfinite(block).all():
+            return block[:, 0]
+        growth = np.linalg.eigvals(block[:, 2]).real.max(axis=1)
+        rest = block - growth[:, None, None, None] * np.eye(len(empty))
+        return (
+            transfer_matrices(RADAU, widths, rest)
+            * np.exp((growth * widths).clip(-600, 600))[:, None, None]
+        )

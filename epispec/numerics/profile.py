@@ -1,0 +1,110 @@
+"""A periodic function on [0, 1] as piecewise polynomials, on a mesh that can adapt to it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import legendre, polynomial
+
+from epispec.numerics.arrays import Array
+
+DEGREE = 4  # Gauss points an interval: order 8 at the mesh points, and in the period
+FEWEST_INTERVALS, MOST_INTERVALS = 16, 512
+_RESOLUTION = 0.35  # width times |fifth derivative|^(1/5): an error near 2e-7 inside an interval
+_SAMPLES = 17  # an interval, for extremes
+
+
+class Scheme:
+    """Collocation on [0, 1]: a polynomial through its values at 0 and at the stages."""
+
+    def __init__(self, stages: Array) -> None:
+        self.stages, self.nodes = stages, np.append(0, stages)
+        self.to_powers = np.linalg.inv(polynomial.polyvander(self.nodes, len(stages)))
+        self.slopes = polynomial.polyval(stages, polynomial.polyder(self.to_powers)).T
+        self.end = self.basis(np.ones(1))[0]
+
+    def basis(self, shares: Array) -> Array:
+        return polynomial.polyvander(shares, len(self.stages)) @ self.to_powers
+
+
+GAUSS = Scheme((legendre.leggauss(DEGREE)[0] + 1) / 2)
+RADAU = Scheme((legendre.legroots([0, 0, 0, 0, -1, 1]).real + 1) / 2)  # damps what is stiff
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    mesh: Array  # from 0 to 1
+    values: Array  # by interval, node of GAUSS, and component
+
+    @cached_property
+    def widths(self) -> Array:
+        return np.diff(self.mesh)
+
+    @cached_property
+    def weights(self) -> Array:
+        """Of the trapezoid rule on the mesh points."""
+        return (self.widths + np.roll(self.widths, 1)) / 2
+
+    def times(self, shares: Array = GAUSS.nodes) -> Array:
+        return self.mesh[:-1, None] + self.widths[:, None] * shares
+
+    def within(self, shares: Array) -> Array:
+        """The values at the same shares of every interval."""
+        return GAUSS.basis(shares) @ self.values
+
+    def __call__(self, times: Array) -> Array:
+        times = times % 1
+        index = np.searchsorted(self.mesh, times, side="right").clip(1, len(self.widths)) - 1
+        basis = GAUSS.basis((times - self.mesh[index]) / self.widths[index])
+        return (basis[..., None, :] @ self.values[index])[..., 0, :]
+
+    @cached_property
+    def velocity(self) -> Array:
+        """The derivative at the mesh points."""
+        return GAUSS.to_powers[1] @ self.values / self.widths[:, None]
+
+    @cached_property
+    def swing(self) -> Array:
+        """Roughly how far each component ranges."""
+        return np.ptp(self.values, axis=(0, 1))
+
+    def extremes(self) -> tuple[Array, Array]:
+        """The least and the greatest value of each component."""
+        samples = self.within(np.linspace(0, 1, _SAMPLES)).reshape(-1, self.values.shape[-1])
+        times = self.times(np.linspace(0, 1, _SAMPLES)).ravel()
+        columns, found = np.arange(samples.shape[1]), []
+        for sign in (-1, 1):
+            best = np.argmax(sign * samples, axis=0)
+            reach = self.widths[best // _SAMPLES] / (_SAMPLES - 1)
+            zoomed = self(times[best, None] + reach[:, None] * np.linspace(-1, 1, 101))
+            found.append(sign * (sign * zoomed[columns, :, columns]).max(axis=1))
+        return found[0], found[1]
+
+    def on(self, mesh: Array) -> "Profile":
+        return Profile(mesh, self(mesh[:-1, None] + np.diff(mesh)[:, None] * GAUSS.nodes))
+
+    def repeated(self) -> "Profile":
+        """Two periods as one."""
+        return Profile(
+            np.append(self.mesh[:-1], 1 + self.mesh) / 2, np.tile(self.values, (2, 1, 1))
+        )
+
+    def needs(self, at_least: Array | float = 0.0) -> Array:
+        """How many intervals each interval should become, for an even error (de Boor).
+
+        `at_least` is a further demand, in intervals per unit of time.
+        """
+        top = math.factorial(DEGREE) * (GAUSS.to_powers[-1] @ self.values)
+        top /= self.widths[:, None] ** DEGREE * min(1.0, self.swing.max() or 1.0)
+        jumps = np.abs(top - np.roll(top, 1, axis=0)).max(axis=1) / self.weights
+        density = ((jumps + np.roll(jumps, -1)) / 2) ** (1 / (DEGREE + 1)) / _RESOLUTION
+        needs = np.maximum(density, at_least) * self.widths
+        # Spreading each need over its neighbours keeps the mesh graded.
+        needs = np.maximum(needs, (np.roll(needs, 1) + needs + np.roll(needs, -1)) / 3)
+        return needs + self.widths * FEWEST_INTERVALS / 2
+
+    def mesh_for(self, needs: Array) -> Array:
+        total = np.append(0, np.cumsum(needs))
+        count = min(max(math.ceil(total[-1]), FEWEST_INTERVALS), MOST_INTERVALS)
+        return np.interp(np.linspace(0, total[-1], count + 1), total, self.mesh)

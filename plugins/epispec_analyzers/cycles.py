@@ -1,0 +1,205 @@
+"""The `cycles` analyzer: the periodic orbits along each varied parameter."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from epispec.plugin import (
+    Analyzer,
+    Block,
+    Context,
+    Evidence,
+    Finding,
+    NoOptions,
+    Record,
+    Result,
+    Table,
+    Text,
+)
+from epispec.toolkit import CycleDiagram, trace_cycles
+from epispec_analyzers.bifurcation import VERDICTS, regime_table, traced_diagrams
+from epispec_analyzers.coexistence import Coexistence, Cycle, coexistence, cycle_of
+from epispec_analyzers.common import State, counted, listed, shown
+
+_NAMES = {
+    "fold": "fold of cycles",
+    "period-doubling": "period doubling",
+    "torus": "torus point",
+    "homoclinic": "homoclinic end",
+    "branch-point": "branch point",
+}
+
+
+class Point(Record):
+    kind: Literal["fold", "period-doubling", "torus", "homoclinic", "branch-point"]
+    value: float
+    period: float | None  # a homoclinic orbit has none
+    saddle: State | None = None
+    angle: float | None = None  # of the multipliers at a torus point
+
+
+class Branch(Record):
+    points: list[Cycle]
+    ends: tuple[str, str]  # why it stops, at its first point and at its last
+    limits: tuple[float, float]  # the parameter at those ends
+    doublings: int
+
+
+class Regime(Coexistence):
+    range: tuple[float, float]
+    sample: float
+
+
+class Diagram(Record):
+    parameter: str
+    range: tuple[float, float]
+    branches: list[Branch]
+    points: list[Point]
+    regimes: list[Regime]
+    notes: list[str]
+
+    def finding(self) -> Finding:
+        spans: list[list[float]] = []
+        for regime in (r for r in self.regimes if any(cycle.stable for cycle in r.cycles)):
+            if spans and spans[-1][1] == regime.range[0]:
+                spans[-1][1] = regime.range[1]
+            else:
+                spans.append(list(regime.range))
+        where = listed([f"from {low:.6g} to {high:.6g}" for low, high in spans])
+        text = (
+            f"A cycle attracts for {self.parameter} {where}"
+            if spans
+            else f"Along {self.parameter} no stable cycle was found"
+        )
+        counts = Counter(_NAMES[point.kind] for point in self.points)
+        parts = [
+            counted(n, name, name.replace("fold", "folds") if "fold" in name else "")
+            for name, n in counts.items()
+        ]
+        return Finding(
+            f"{text}; there {'is' if len(self.points) == 1 else 'are'} {listed(parts)}."
+            if parts
+            else f"{text}."
+        )
+
+    def blocks(self) -> list[Block]:
+        name = self.parameter
+        if not self.branches:
+            return [Text(f"Along {name} no cycle was found."), *map(Text, self.notes)]
+        blocks: list[Block] = []
+        for branch in self.branches:
+            periods = [cycle.period for cycle in branch.points]
+            ends = "; ".join(
+                f"at {name} = {x:.8g} it {why}"
+                for x, why in zip(branch.limits, branch.ends, strict=True)
+            )
+            blocks.append(
+                Text(
+                    f"A branch with periods from {min(periods):.6g} to {max(periods):.6g} "
+                    f"(numerical): {ends}."
+                )
+            )
+        if self.points:
+            rows = [
+                (_NAMES[p.kind], p.value, p.period, shown(p.saddle) if p.saddle else "")
+                for p in self.points
+            ]
+            blocks.append(Table(["point", name, "period", "saddle"], rows, digits=9))
+        groups = [[regime.described(verdict) for verdict in VERDICTS] for regime in self.regimes]
+        return [
+            *blocks,
+            regime_table([regime.range for regime in self.regimes], groups),
+            *map(Text, self.notes),
+        ]
+
+
+class Cycles(Result):
+    diagrams: list[Diagram]
+    present: list[Cycle]  # those at the present values
+    evidence: Evidence = "numerical"
+
+    def findings(self) -> Sequence[Finding]:
+        periods = [f"{cycle.period:.6g}" for cycle in self.present if cycle.stable]
+        here = [Finding(f"At the present values a cycle of period {listed(periods)} attracts.")]
+        return here * bool(periods) + [diagram.finding() for diagram in self.diagrams]
+
+    def blocks(self) -> Sequence[Block]:
+        blocks: list[Block] = []
+        for cycle in self.present:
+            caption = (
+                f"At the present values, a cycle of period {cycle.period:.9g} is "
+                f"{VERDICTS[cycle.stable]}:"
+            )
+            rows = [(name, *ends) for name, ends in cycle.range.items()]
+            blocks.append(Table(["", "least", "greatest"], rows, caption))
+        return blocks + [block for diagram in self.diagrams for block in diagram.blocks()]
+
+
+def run(context: Context[NoOptions]) -> Cycles:
+    traced = [trace_cycles(*each, context.progress) for each in traced_diagrams(context)]
+    context.shared[__name__] = traced
+    here = [
+        [
+            cycle_of(orbit, orbit.floquet.stable)
+            for _, orbit in each.orbits_at(each.system.present[0])
+        ]
+        for each in traced
+    ]
+    present: list[Cycle] = []
+    for cycle in (cycle for cycles in here for cycle in cycles):
+        present += [cycle] * all(abs(cycle.period / other.period - 1) > 1e-6 for other in present)
+    return Cycles(diagrams=[_diagram(each) for each in traced], present=present)
+
+
+def _diagram(found: CycleDiagram) -> Diagram:
+    system, axis, branches = found.system, found.axis, []
+    for branch in found.branches:
+        cycles = [cycle_of(*each) for each in branch.orbits]
+        limits = [
+            joint.value if joint else end.value
+            for joint, end in zip(branch.joints, (cycles[0], cycles[-1]), strict=True)
+        ]
+        ends = (str(branch.ends[0]), str(branch.ends[1]))
+        branches.append(
+            Branch(
+                points=cycles, ends=ends, limits=(limits[0], limits[1]), doublings=branch.doublings
+            )
+        )
+    points = [
+        Point(
+            kind=point.kind,
+            value=point.value,
+            period=point.orbit.period if point.saddle is None else None,
+            saddle=None
+            if point.saddle is None
+            else system.state(point.saddle, np.array([point.value])),
+            angle=point.angle,
+        )
+        for point in found.points
+    ]
+    regimes = []
+    for low, high, census in found.regimes():
+        fields: dict[str, Any] = coexistence(system, census)
+        regimes.append(Regime(range=(low, high), sample=census.value, **fields))
+    return Diagram(
+        parameter=axis.name,
+        range=(axis.low, axis.high),
+        branches=branches,
+        points=points,
+        regimes=regimes,
+        notes=found.notes,
+    )
+
+
+analyzer = Analyzer(
+    "cycles",
+    run,
+    title="Limit cycles",
+    description=(
+        "Periodic orbits, their stability and their bifurcations along each varied parameter"
+    ),
+    requires=("bifurcation",),
+    order=65,
+)
