@@ -157,3 +157,20 @@ def test_the_threshold_passes_over_a_parameter_that_leaves_r0_alone():
 
 def test_the_threshold_is_degenerate_where_the_direction_flips():
     assert result(sir("convex(beta, nu, S, I)", nu=0.5), "threshold").direction == "degenerate"
+
+
+def test_a_change_of_stability_without_a_derivative_splits_the_regimes():
+    flows = {
+        "-> S": "0.01*(S + I)",
+        "S -> I": "S*I/(S + I)",
+        "I -> S": "I/2",
+        "S, I ->": {"per_capita": "mu"},
+    }
+    found = diagram(build({"S": 9, "I": 1}, {"mu": 0.02}, flows=flows), "mu", 0, 0.1)
+    assert (found.regimes[0].range[1], stable_counts(found)) == (close(0.01, 1e-6), [0, 1])
+
+
+def test_flips_are_sought_only_where_the_disease_free_state_attracts():
+    sides = {"P": "(1 - P)*(P - u)*P/5 - I/10", "I": "((s - 1)*P - 0.35 - u/5 - s*I)*I"}
+    found = result(equations({"s": 3, "u": 0.1}, "I", **sides), "threshold", vary=["s"])
+    assert (found.direction, found.flips) == ("forward", [])

@@ -136,7 +136,7 @@ def test_relapse_from_an_unmarked_compartment():
         (sir("beta*S*sqrt(I)"), "S -> I has no finite derivative"),
         (sir("beta*S*I + 0.01*S"), "never dies out"),
         (sir("beta*(1 + cos(t))*S*I"), "depend on time"),
-        (sir(A=0), "dies out even without the disease"),
+        (equations({}, "I", S="S - 2*S - S*I", I="S*I - I"), "dies out even without the disease"),
         (sir().with_infected([]), "no compartment is marked"),
         (build({"S": 9, "I": 1}, {"b": 1}, flows={"S -> I": "b*S*I"}), "never ends"),
         (equations({}, "I", S="1 - S*I", I="S*I - I"), "no steady state"),
@@ -152,3 +152,37 @@ def test_relapse_from_an_unmarked_compartment():
 )
 def test_where_there_is_no_r0_it_says_why(model, says):
     assert says in refusal(model)
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        {"S -> V": "0.001*S", "V -> I": "b*V*I/10"},
+        {"S -> V": "0.001*S"},
+        {"S, I, R ->": {"per_capita": "1e-99"}},
+    ],
+)
+def test_an_epidemic_that_burns_out_is_judged_at_its_start(more):
+    flows = {"S -> I": "b*S*I", "I -> R": "g*I"} | more
+    found = r0(build({"S": 990, "I": 10, "R": 0, "V": 0}, {"b": 5e-4, "g": 0.1}, flows=flows), 5)
+    assert found.findings()[0].text.startswith("At the start")
+
+
+def test_the_origin_is_a_full_population_once_s_is_eliminated():
+    model = equations(
+        {"b": 0.5, "g": 0.1}, "I", {"I": 0.01, "R": 0}, I="b*(1 - I - R)*I - g*I", R="g*I - R/50"
+    )
+    r0(model, 5)
+    assert result(model, "threshold").direction == "forward"
+
+
+def test_counters_keep_their_initial_values():
+    flows = {"S -> I + C": "b*S*I/(S + I + R)", "I -> R": "g*I", "I -> D": "m*I"}
+    model = build(
+        {"S": 990, "I": 10, "R": 0, "D": 0, "C": 0}, {"b": 0.6, "g": 0.1, "m": 0.05}, flows=flows
+    )
+    found = r0(model, 4)
+    assert (found.formula, found.disease_free) == (
+        "b/(g + m)",
+        {"S": 1000, "I": 0, "R": 0, "D": 0, "C": 0},
+    )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -49,6 +50,19 @@ class Branch:
         """The points of the branch at which a function changes sign."""
         return [node.data for node in zeros(self._stations, lambda node: function(node.data))]
 
+    def _unexplained_changes(self) -> list[float]:
+        """Where stability changes with no special point, as it can where rates are not smooth."""
+        found = []
+        for a, b in pairwise(self._stations):
+            verdicts = [None if s.special else curve_of(s.node).is_stable(s.node) for s in (a, b)]
+            if set(verdicts) == {True, False}:
+                end = b.share if b.segment is a.segment else 1.0
+                node = a.segment.root(
+                    lambda n: 1 if curve_of(n).is_stable(n) else -1, a.share, end
+                )[1]
+                found.append(float(node.u[-1]))
+        return found
+
     def _end(self, which: int) -> Node:
         return self._stations[-which].node
 
@@ -82,10 +96,21 @@ def follow(first: Node, *, both_ways: bool) -> Branch | None:
     if not path:
         return None
     ends = (end if end == End.CLOSED else start, end)
+    # At a parameter of zero many models degenerate, and the end of the range is only a limit.
+    start, end = (
+        End.RANGE if why not in (MET, End.CLOSED) and _is_at_an_end(path[-i].node) else why
+        for i, why in enumerate(ends)
+    )
+    ends = (start, end)
     for which in (which for which in (0, 1) if ends[which] == JUMP):
         node = path[-which].node
         path[-which] = replace(path[-which], special=SpecialPoint("corner", *place(node), node))
     return Branch(ends, [each.special for each in path if each.special], path)
+
+
+def _is_at_an_end(node: Node) -> bool:
+    [axis] = curve_of(node).axes
+    return 0 in (axis.low, axis.high) and abs(node.u[-1]) < _CLOSE
 
 
 def _pieces(first: Node) -> tuple[list[list[Segment]], str]:

@@ -10,7 +10,7 @@ from epispec.dynamics.reduction import Reduction, curvature
 from epispec.dynamics.system import Linearization, System, weighted
 from epispec.numerics.arrays import Array, Indices
 from epispec.numerics.normal_forms import Coefficient
-from epispec.numerics.spectrum import perron
+from epispec.numerics.spectrum import eigenvalues_with_errors, perron
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,17 @@ class Crossing:
     @property
     def direction(self) -> str:
         return {-1: "forward", 0: "degenerate", 1: "backward"}[self.a.sign]
+
+    @property
+    def attracts(self) -> bool:
+        """Whether nothing but the invaders can grow here."""
+        others = self.system.active.copy()
+        others[self.invaders] = False
+        rest = Reduction.of(self.system, self.at, others)
+        if not np.isfinite(rest.jacobian).all():
+            return True
+        values, errors = eigenvalues_with_errors(rest.jacobian, rest.gross)
+        return bool((values.real <= errors).all())
 
     def growth(self) -> tuple[float, Array]:
         """The leading eigenvalue, and its derivative by each compartment and varied parameter."""

@@ -12,7 +12,7 @@ from epispec.algebra.solutions import turning_values
 from epispec.algebra.worker import GaveUp, run_limited
 from epispec.dynamics.branch import Branch, departure, follow, node_on, side_branches
 from epispec.dynamics.crossing import Crossing
-from epispec.dynamics.face_curve import MET, VANISHED
+from epispec.dynamics.face_curve import FAINT, MET, VANISHED
 from epispec.dynamics.special_points import SpecialPoint, curve_of, place
 from epispec.dynamics.steady import steady_states
 from epispec.dynamics.system import System
@@ -57,6 +57,12 @@ def trace_diagram(
     if why := obstacle(system, (axis,)):
         return Diagram([], [], [], [f"Nothing was traced, since {why}."])
     tracer = _Tracer(system, axis, progress)
+    if len(system.varying(()).conserved) > len(system.conserved):
+        note = (
+            f"A total is conserved only at the present value of {axis.name}; the equilibria that "
+            "rely on it do not persist."
+        )
+        tracer.notes[note] = None
     tracer.seed(tracer.first_seeds())
     for _ in range(3):
         count = len(tracer.branches)
@@ -96,6 +102,7 @@ class _Tracer:
         self.system, self.axis, self.progress = system, axis, progress
         self.branches: list[Branch] = []
         self.notes: dict[str, None] = {}
+        self.changes: list[float] = []
         self.seeded: list[float] = []
         self.seconds = _SEED_SECONDS
 
@@ -175,6 +182,12 @@ class _Tracer:
             self.notes[f"Only the first {_MAX_BRANCHES} branches were traced."] = None
             return
         self.branches.append(branch)
+        for coordinate in branch._unexplained_changes():
+            self.changes.append(coordinate)
+            where = f"{self.axis.name} = {self.axis.value(coordinate):.6g}"
+            self.notes[
+                f"Near {where}, a state at which the rates are not smooth changes stability."
+            ] = None
         for point in branch.special:
             self.join_ends()
             if point.crossing and not any(point in other._joints for other in self.branches):
@@ -197,7 +210,7 @@ class _Tracer:
         ]
         for branch in self.branches:
             for which in (0, 1):
-                if branch.ends[which] != VANISHED:
+                if branch.ends[which] not in (VANISHED, FAINT):
                     continue
                 node = branch._end(which)
                 x = place(node)[1]
@@ -231,7 +244,7 @@ class _Tracer:
         special = [point._node.u[-1] for point in self.points()]
         loose = [b._end(i).u[-1] for b in self.branches for i in (0, 1) if not b._joints[i]]
         kept = [low, high]
-        for candidates, gap in ((special, _SAME_VALUE), (loose, _TOO_NEAR)):
+        for candidates, gap in ((special, _SAME_VALUE), (loose + self.changes, _TOO_NEAR)):
             for coordinate in candidates:
                 kept += [float(coordinate)] * all(abs(coordinate - other) > gap for other in kept)
         return sorted(kept)

@@ -16,6 +16,7 @@ from epispec.numerics.spectrum import ROUNDING, irreducible_blocks, spectral_rad
 
 VANISHED = "reached the boundary, where a compartment empties"
 UNBOUNDED = "grew without bound"
+FAINT = "was cut short: a compartment fell below 1e-100 of the others"
 MET = "met another branch"
 _RUNNING = 1e-3  # of a tangent's entry: that unknown is on its way to zero or infinity
 _FAR, _FARTHEST = np.log(1e8), np.log(1e16)  # above the model's scale
@@ -103,7 +104,8 @@ class FaceCurve(DenseCurve):
         size = self.face.size
         heights = segment.end.u[:size] - self.scale
         if heights.min(initial=0) < _SMALLEST or heights.max(initial=0) > _FARTHEST:
-            return UNBOUNDED if heights.max() > _FAR else VANISHED
+            arrived = np.abs(segment.end.tangent[size:]).max() < 100 * self.settled
+            return UNBOUNDED if heights.max() > _FAR else VANISHED if arrived else FAINT
         for tangent in (segment.start.tangent, segment.end.tangent):
             moving = np.abs(tangent) > self.settled
             if moving[size:].any() or (np.abs(tangent[moving]) < _RUNNING).any():

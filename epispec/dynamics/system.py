@@ -85,6 +85,11 @@ class System:
         """The same system with other varied parameters, or at another model's values."""
         return System(model or self.model, vary=names, absent=self._absent, start=self.start)
 
+    def fixed_at(self, varied: Array) -> "System":
+        """The system in which nothing varies, at these values of the varied parameters."""
+        values = dict(zip(self.vary, varied.tolist(), strict=True))
+        return self.varying((), self.model.with_parameters(values))
+
     def is_like(self, other: "System") -> bool:
         """Whether both have the same counters and conserved totals, and agree on time."""
         same = np.array_equal(self.active, other.active) and np.array_equal(self._laws, other._laws)

@@ -222,7 +222,7 @@ def march(first: Node, home: Array | None = None) -> tuple[list[Segment], str]:
         )
         step = min(step * min(2, _MAX_TURN / 2 / (turn + 1e-12)), stride)
         bend, node = (new.tangent - node.tangent) / segment.length, curve.rebase(new)
-        if node.u is not new.u:
+        if len(node.u) != len(new.u) or np.abs(node.u - new.u).max() > 100 * curve.rounding:
             bend = np.zeros(len(node.u))
     return segments, End.TOO_LONG
 

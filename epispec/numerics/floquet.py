@@ -1,10 +1,13 @@
 """Floquet multipliers from the transfer matrices of an orbit."""
 
+from itertools import combinations
+
 import numpy as np
 
 from epispec.numerics.arrays import EPSILON, Array, ComplexArray
 
 _LARGEST_EXPONENT = 600
+_AGREED = 1e-6
 
 
 def product_eigenvalues(matrices: Array) -> tuple[ComplexArray, Array]:
@@ -26,7 +29,7 @@ def product_eigenvalues(matrices: Array) -> tuple[ComplexArray, Array]:
     return values * scale, count * EPSILON / np.abs(values).clip(1e-300)
 
 
-def deflated(transfer: Array, normals: Array, flow: Array | None) -> tuple[Array, float, float]:
+def _deflated(transfer: Array, normals: Array, flow: Array | None) -> tuple[Array, float, float]:
     """The transfer matrices across the orbit, the trivial multiplier, and its error.
 
     At each mesh point the `normals` of the conserved totals and the direction of the `flow` are
@@ -49,3 +52,30 @@ def deflated(transfer: Array, normals: Array, flow: Array | None) -> tuple[Array
         trivial,
         float(np.nan_to_num(abs(trivial - 1) + leak.max(), nan=np.inf)),
     )
+
+
+def multipliers(
+    transfer: Array, normals: Array, flow: Array | None, units: Array
+) -> tuple[ComplexArray, Array, float, float]:
+    """The nontrivial multipliers, their relative errors, the trivial one, and its error.
+
+    Rotating the flow away is safe only in coordinates that suit the orbit. So it is done in
+    these, in those multiplied by `units`, and not at all; the two that agree best are believed,
+    and their disagreement is the error.
+    """
+    across, trivial, error = _deflated(transfer, normals, flow)
+    first = product_eigenvalues(across)
+    if flow is None or not len(first[0]):
+        return *first, trivial, error
+    rescaled = np.roll(units, -1, axis=0)[..., None] * transfer / units[:, None, :]
+    second = product_eigenvalues(_deflated(rescaled, normals / units[..., None], flow * units)[0])
+    values, rounding = product_eigenvalues(_deflated(transfer, normals, None)[0])
+    others = np.arange(len(values)) != np.argmin(np.abs(values - 1))
+
+    def disagreement(pair: tuple[tuple[ComplexArray, Array], ...]) -> Array:
+        one, other = (np.log(np.abs(each[0]).clip(1e-300)) for each in pair)
+        return np.nan_to_num(np.abs(one - other), nan=np.inf)
+
+    pairs = list(combinations([first, second, (values[others], rounding[others])], 2))
+    best = min(pairs, key=lambda pair: max(disagreement(pair)[0], _AGREED))
+    return best[0][0], best[0][1] + disagreement(best), trivial, error

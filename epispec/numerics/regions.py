@@ -76,6 +76,28 @@ def regions(
     ]
 
 
+def closed_up(
+    lines: Sequence[Array], loose: Sequence[tuple[int, int]], reach: float
+) -> list[Array]:
+    """The lines, with each loose (line, end) drawn on to just past a line within reach."""
+    closed = list(lines)
+    for i, which in loose:
+        end, others = lines[i][-which], [line for j, line in enumerate(lines) if j != i]
+        if not others:
+            continue
+        starts, spans = (
+            np.vstack([x[:-1] for x in others]),
+            np.vstack([np.diff(x, axis=0) for x in others]),
+        )
+        shares = (((end - starts) * spans).sum(1) / (spans**2).sum(1).clip(1e-300)).clip(0, 1)
+        gaps = starts + shares[:, None] * spans - end
+        gap = gaps[np.argmin(np.abs(gaps).max(axis=1))]
+        if np.abs(gap).max() < reach:
+            parts = [end + 1.01 * gap, closed[i]]
+            closed[i] = np.vstack(parts[::-1] if which else parts)
+    return closed
+
+
 def _monotone_arcs(line: Array) -> list[Array]:
     """The line cut where it turns up or down, each piece running upward."""
     signs = np.sign(np.diff(line[:, 1]))

@@ -17,7 +17,7 @@ _MEMBER = re.compile(rf"\s*(?:([0-9]{{1,30}}(?:\.[0-9]{{1,30}})?)\s*\*?\s*)?({NA
 
 def parse_arrow(text: str, compartments: Collection[str]) -> list[tuple[Side, Side]]:
     """The (sources, targets) of each flow that the arrow stands for."""
-    sides = text.replace("→", "->").split("->")
+    sides = re.split("-+>|→", text)
     if len(sides) != 2 or not any(side.strip() for side in sides):
         raise ExpressionError(
             f"'{text}' is not one arrow between compartments",

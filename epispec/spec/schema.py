@@ -162,6 +162,9 @@ def _explain(error: Any, table: type[BaseModel], source: Source, under: KeyPath)
         return source.error(path, f"'{key}' is missing", fix)
     if path == ("model", "format"):
         return source.error(path, "this epispec reads only format 1", "Upgrade epispec.")
+    if path[0] == "parameters" and key == "value" and isinstance(error["input"], list):
+        fix = f"To vary it, write {path[1]} = {{ value = ..., range = [low, high] }}."
+        return source.error(path, "a parameter has one value, not a list", fix)
     if error["type"] == "value_error" and not under:
         fix = f"Give {error['ctx']['error']}."
     else:

@@ -178,6 +178,8 @@ def _toml_fix(problem: str, line: str) -> str:
         return f"{key} is given twice; remove one."
     if re.search("[“”‘’]", line):
         return 'Use straight quotes (") in place of curly ones.'
+    if re.search(r"=\s*(True|False|TRUE|FALSE)\b", line):
+        return "Write true and false in lower case."
     if not equals:
         return "Write each entry as name = value, under a heading such as [parameters]."
     if not re.fullmatch(r"[\w.-]+|\".*\"|'.*'", key):

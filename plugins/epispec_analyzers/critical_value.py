@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epispec import Model
-from epispec.toolkit import Algebra, Axis, Linearization, System, trace_branch
+from epispec.toolkit import Algebra, Axis, Crossing, Linearization, System, trace_branch
 from epispec_analyzers.new_infections import new_infections
 from epispec_analyzers.reproduction import Reproduction
 
@@ -88,7 +88,11 @@ def critical_value(
         with np.errstate(all="ignore"):
             crossings = branch.zeros(lambda at: _excess(found.number(at)))
         present, (low, high) = axis.coordinate(model.parameters[name]), vary.get(name, (0, 0))
-        crossings = [at for at in crossings if abs(found.number(at) - 1) < 1e-9]
+        crossings = [
+            at
+            for at in crossings
+            if abs(found.number(at) - 1) < 1e-9 and Crossing(system, at, np.arange(0)).attracts
+        ]
         if crossings:
             nearest = min(
                 crossings,

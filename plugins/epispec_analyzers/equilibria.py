@@ -85,7 +85,8 @@ class Equilibria(Result):
             if self.evidence == "proved"
             else "The search was numerical."
         )
-        return [Finding(f"Equilibria: {listed(parts) or 'none'}. {evidence}")]
+        caveats = "".join(f" {note}" for note in self.notes)
+        return [Finding(f"Equilibria: {listed(parts) or 'none'}. {evidence}{caveats}")]
 
     def blocks(self) -> Sequence[Block]:
         blocks: list[Block] = [Text(self.method)]
@@ -99,7 +100,6 @@ class Equilibria(Result):
                     f"{listed(self.counters)}."
                 )
             )
-        blocks += [Text(note) for note in self.notes]
         if self.points:
             blocks.append(
                 state_table(

@@ -3,6 +3,8 @@
 from collections.abc import Collection
 from fractions import Fraction
 
+import numpy as np
+
 from epispec.toolkit import Algebra, Expr, Flow, System
 
 Gains = dict[int, dict[str, Fraction]]  # by flow: what each infected compartment gains
@@ -69,6 +71,23 @@ def infection_rates(system: System, gains: Gains) -> list[Expr]:
         sum((system.flows[i].rate * own[name] for i, own in gains.items() if name in own), zero)
         for name in system.model.infected
     ]
+
+
+def burns_out(system: System, gains: Gains) -> bool:
+    """Whether nothing ever replaces those who can be infected: no births, and no way back."""
+    model = system.model
+    hosts = {name for i in gains for name in system.flows[i].sources} - set(model.infected)
+    rates = system.at(
+        np.linspace(0.3, 0.7, len(model.compartments)) * max(model.initial.values())
+    ).rates
+    flows = [
+        flow for flow, rate in zip(system.flows, rates[:, 0], strict=True) if rate and flow.change
+    ]
+    fed, count = set(model.infected), -1
+    while count < (count := len(fed)):
+        feeding = (f for f in flows if not f.sources or not fed.isdisjoint(f.sources))
+        fed |= {name for flow in feeding for name, _ in flow.targets}
+    return bool(hosts) and hosts.isdisjoint(fed)
 
 
 def returned_population(system: System) -> dict[str, Expr]:

@@ -57,13 +57,16 @@ class R0(Result):
     V: list[list[float]]
     strains: list[Strain]  # empty unless there are several
     other_states: list[OtherState]  # further attracting infection-free states
+    at_start: bool  # taken at the initial population, which is not a steady state
     evidence: Evidence = "numerical"
     notes: list[str]
 
     def findings(self) -> Sequence[Finding]:
         text = beside_one(self.value)
         side, fate = ("above", "spread") if self.value > 1 else ("below", "die out")
-        sentence = f"R0 = {text} is {side} 1, so a few cases {fate}."
+        sentence = (
+            f"{'At the start, ' * self.at_start}R0 = {text} is {side} 1, so a few cases {fate}."
+        )
         found = [
             Finding("R0 = 1: the model is at its threshold." if text == "1" else sentence, "r0")
         ]
@@ -117,7 +120,7 @@ class R0(Result):
 
 def run(context: Context[Options]) -> R0:
     found = reproduction(context)
-    system, free, x = found.system, found.disease_free.system, found.states[0]
+    system, x = found.system, found.states[0]
     generation = found.generation(system.at(x))
     strains, notes = generation.strains, _notes(found)
     formula = None if strains else "0"
@@ -136,13 +139,10 @@ def run(context: Context[Options]) -> R0:
         notes += ["No short closed formula was found."] * (formula is None)
     except GaveUp as reason:
         notes.append(f"No closed formula: {reason}.")
-    state = system.state(x)
     return R0(
         value=generation.number,
         formula=formula,
-        disease_free=state
-        if not found.disease_free.in_family
-        else state | {k: v for k, v in free.state(x).items() if state[k] is None},
+        disease_free=found.state(x),
         infected=list(system.model.infected),
         new_infections=_described(found),
         F=generation.F.tolist(),
@@ -152,6 +152,7 @@ def run(context: Context[Options]) -> R0:
             OtherState(value=found.number(system.at(y)), disease_free=system.state(y))
             for y in found.states[1:]
         ],
+        at_start=found.is_initial,
         notes=notes,
     )
 

@@ -8,8 +8,8 @@ import numpy as np
 from epispec.plugin import Context
 from epispec.toolkit import Algebra, Array, Linearization, System
 from epispec_analyzers.closed_forms import Setting
-from epispec_analyzers.common import autonomous_system
-from epispec_analyzers.disease_free import DiseaseFree, disease_free_states, is_steady, no_r0
+from epispec_analyzers.common import State, autonomous_system
+from epispec_analyzers.disease_free import DiseaseFree, disease_free_states, no_r0
 from epispec_analyzers.new_infections import Gains, new_infections
 from epispec_analyzers.next_generation import NextGeneration, check_subspace
 
@@ -22,7 +22,18 @@ class Reproduction:
     gains: Gains
     disease_free: DiseaseFree
     states: list[Array]  # largest R0 first
-    is_initial: bool  # taken at the initial population, which is not steady
+
+    @property
+    def is_initial(self) -> bool:
+        return self.disease_free.is_initial
+
+    def state(self, x: Array) -> State:
+        """In a family, the counters are as they were at the start."""
+        free, state = self.disease_free, self.system.state(x)
+        if free.in_family:
+            algebra = Algebra(self.system.model.parameters)
+            state |= {name: algebra.value(free.system.start[name]) for name in self.system.counters}
+        return state
 
     def generation(self, at: Linearization) -> NextGeneration:
         return NextGeneration.at(self.system, at, self.gains, self.system.model.infected)
@@ -61,8 +72,9 @@ def _reproduction(system: System) -> Reproduction:
             "no compartment is marked infected. Write I = { initial = 1, infected = true }, "
             "or pass --infected."
         )
-    gains, free = new_infections(system), disease_free_states(system)
-    for x in free.states or [free.start]:
+    gains = new_infections(system)
+    free = disease_free_states(system, gains)
+    for x in free.states:
         check_subspace(system, x)
     if not gains:
         no_r0(
@@ -70,13 +82,8 @@ def _reproduction(system: System) -> Reproduction:
             "[new_infections] to [equations]."
         )
     numbers = [_checked_number(system, gains, x) for x in free.states]
-    # A closed population that is being vaccinated ends with nobody to infect.
-    moves = free.is_closed and not is_steady(free.system, free.start)
-    if not numbers or (moves and not any(numbers) and _checked_number(system, gains, free.start)):
-        _checked_number(system, gains, free.start)
-        return Reproduction(system, gains, free, [free.start], True)
     order = sorted(range(len(numbers)), key=lambda i: -numbers[i])
-    return Reproduction(system, gains, free, [free.states[i] for i in order], False)
+    return Reproduction(system, gains, free, [free.states[i] for i in order])
 
 
 def _checked_number(system: System, gains: Gains, x: Array) -> float:

@@ -52,9 +52,8 @@ class Stability(Result):
             sentences.append(f"{listed(stable)} {'is' if len(stable) == 1 else 'are'} stable.")
             sentences += ["The outcome depends on the start."] * (len(stable) > 1)
         elif self.points and not undecided and not self.notes:
-            sentences.append(
-                "No equilibrium is stable: expect lasting oscillations or unlimited growth."
-            )
+            smooth = all(point.type != "non-smooth" for point in self.points)
+            sentences.append(f"No equilibrium is stable{', so look for a cycle' * smooth}.")
         sentences += [f"The stability of {listed(undecided)} is undecided."] * bool(undecided)
         return [Finding(" ".join(sentences))] if sentences else []
 
@@ -117,7 +116,9 @@ def run(context: Context[NoOptions]) -> Stability:
             )
         )
     note = "No member of a family is asymptotically stable: a nudge along the family never decays."
-    return Stability(points=judged, notes=[note] * bool(context.results["equilibria"].families))
+    notes = [note] * bool(context.results["equilibria"].families)
+    notes += ["A jump in the rates may hold a stable state that is not listed."] * system.has_jumps
+    return Stability(points=judged, notes=notes)
 
 
 analyzer = Analyzer(

@@ -175,7 +175,7 @@ def run(context: Context[Options]) -> Threshold:
         b=b,
         r0_critical=fold and fold[0],
         fold=fold and fold[1],
-        state=system.state(at.x, at.varied),
+        state=found.state(at.x) if found.disease_free.in_family else system.state(at.x, at.varied),
         w=dict(zip(names, crossing.w[system.active].tolist(), strict=True)) if is_simple else None,
         v=dict(zip(names, crossing.v[system.active].tolist(), strict=True)) if is_simple else None,
         value_formula=formulas.get("value"),

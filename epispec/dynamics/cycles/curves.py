@@ -27,6 +27,7 @@ _SETTLED = 1e-7  # of the parameter's speed beside the period's, at a homoclinic
 _LONGEST = math.log(100)  # times the shortest period on the branch
 _TURNING_NOISE = 1e-7  # the mesh moves a tangent by about this much
 _PROBE = 1e-5
+_ON_SURFACE = 1e-8
 
 
 class OrbitCurve(Curve):
@@ -199,9 +200,8 @@ class FixedPeriodCurve(OrbitCurve):
     max_steps = 250
 
     def newton(self, u: Array, row: Array) -> tuple[Array, Array, float, Any]:
-        (step, longer, tangent), misfit = self.solved(u, [self.period_row, row], 2)
-        across = np.linalg.det([longer[-2:], tangent[-2:]]) / np.linalg.norm(tangent[-2:])
-        return step, tangent, misfit, abs(across)  # how far an e-fold period moves the curve
+        (step, tangent), misfit = self.solved(u, [self.period_row, row], 1)
+        return step, tangent, misfit, None
 
 
 class CycleFoldCurve(OrbitCurve):
@@ -212,9 +212,9 @@ class CycleFoldCurve(OrbitCurve):
     neither second derivatives nor an adjoint solve.
     """
 
-    tolerance = 1e-7
-    rounding = 1e-5
-    max_steps = 150
+    tolerance = 1e-5  # of the last step, which leaves an error near its square
+    rounding = 1e-4
+    max_steps = 80
     smallest = 0.02  # the determinant shrinks with the cube of the amplitude
     across: list[Array]
 
@@ -230,7 +230,10 @@ class CycleFoldCurve(OrbitCurve):
         self.chart(np.append(values, folding[-3:]), other[-2:])
 
     def ending(self, segment: Segment) -> str | None:
-        is_long = segment.end.u[self.count] - self.shortest > _LONGEST / 2
+        longer, tangent = segment.end.u[self.count] - self.shortest, segment.end.tangent
+        is_long = longer > _LONGEST / 2 or (
+            longer > 1 and np.abs(tangent[-2:]).max() < 1e-3 * tangent[-3]
+        )
         return NEAR_HOMOCLINIC if is_long else super().ending(segment)
 
     def newton(self, u: Array, row: Array) -> tuple[Array, Array, float, Any]:
@@ -238,14 +241,20 @@ class CycleFoldCurve(OrbitCurve):
             found, misfit = self.solved(v, self.across, 2)
             return found, float(np.linalg.det(found[1:, -2:])), misfit
 
-        found, value, misfit = surface(u)
-        step, directions = found[0], found[1:]
+        # Off the surface the determinant of a long orbit is meaningless, so reach it first.
+        step, last = np.zeros(len(u)), math.inf
+        while True:
+            found, value, misfit = surface(u + step)
+            size = np.abs(found[0]).max()
+            if size < _ON_SURFACE or last / 4 < size < 100 * _ON_SURFACE:
+                break
+            if not size < min(last, 1):
+                raise np.linalg.LinAlgError
+            step, last = step + found[0], size
+        directions = found[1:]
         sizes = _PROBE / np.abs(directions).max(axis=1)
-        slopes = [
-            (surface(u + size * t)[1] - value) / size
-            for size, t in zip(sizes, directions, strict=True)
-        ]
-        after = surface(u + step)[1] if np.abs(step).max() > self.tolerance / 100 else value
-        weights = np.linalg.solve([slopes, directions @ row], [[-after, 0], [-row @ step, 1]])
+        probes = zip(sizes, directions, strict=True)
+        slopes = [(surface(u + step + size * t)[1] - value) / size for size, t in probes]
+        weights = np.linalg.solve([slopes, directions @ row], [[-value, 0], [-row @ step, 1]])
         moves = weights.T @ directions
-        return step + moves[0], moves[1], misfit, directions
+        return step + found[0] + moves[0], moves[1], misfit, directions

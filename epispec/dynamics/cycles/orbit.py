@@ -12,7 +12,7 @@ import numpy as np
 from epispec.dynamics.system import Linearization, System
 from epispec.numerics.arrays import Array, ComplexArray, Indices, Mask
 from epispec.numerics.collocation import Condensed, transfer_matrices
-from epispec.numerics.floquet import deflated, product_eigenvalues
+from epispec.numerics.floquet import multipliers, product_eigenvalues
 from epispec.numerics.profile import GAUSS, RADAU, Profile
 
 LINGERS = 0.05  # an orbit this near a steady state passes through it
@@ -150,10 +150,9 @@ class Orbit:
             transfer = transfer_matrices(scheme, widths, self._by_interval(self._field(stages)[1]))
             laws = system._laws[:, self.positive]
             normals = at.x[:, self.positive, None] * laws[laws.any(axis=1)].T
-            across, trivial, error = deflated(
-                transfer, normals, flow if system.is_autonomous else None
-            )
-            inside, rounding = product_eigenvalues(across)
+            units = (at.x / at.x.max(axis=0))[:, self.positive]
+            along = flow if system.is_autonomous else None
+            inside, rounding, trivial, error = multipliers(transfer, normals, along, units)
             invading, more = product_eigenvalues(self._invasion(empty))
         noise = _MARGIN * (max(error, _BEST_ERROR) + np.concatenate([rounding, more]))
         return Floquet(trivial, error, inside, invading, noise if error < _LOST else noise + np.inf)

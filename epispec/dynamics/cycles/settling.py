@@ -14,7 +14,7 @@ _CLOSES = 1e-2  # of its size: a turn that ends this near its start is a first g
 
 def last_turn(system: System, varied: Array, near: Array) -> tuple[Array, Array] | None:
     """Times and states of one nearly closed turn, starting from beside an unstable steady state."""
-    model = system.model.with_parameters(dict(zip(system.vary, varied.tolist(), strict=True)))
+    model = system.fixed_at(varied).model
     active = np.ix_(system.active, system.active)
     values, vectors = np.linalg.eig(np.nan_to_num(system.at(near, varied).jacobian[active]))
     leading = np.argmax(values.real)

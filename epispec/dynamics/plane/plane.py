@@ -13,11 +13,13 @@ from epispec.dynamics.system import System
 from epispec.errors import InputError
 from epispec.numerics.arrays import Array
 from epispec.numerics.axis import Axis
-from epispec.numerics.regions import Cell, regions
+from epispec.numerics.continuation import End
+from epispec.numerics.regions import Cell, closed_up, regions
 
 # Every curve that is not closed ends on another or meets an edge, so two slices hug the edges.
 _SLICES = (0.002, 0.27, 0.52, 0.77, 0.998)
 _THINNEST = 2e-5  # along the first axis: the curves are not known better between their nodes
+_GAP = 1e-2
 _ROWS = 60  # both on the axis and on a linear one
 _MAX_CYCLE_SLICES = 16
 
@@ -59,7 +61,7 @@ def trace_plane(
         heights = [*even, *survey.rows]
         survey.tracer.add_cycle_curves()
         groups = regions(
-            [track.outline() for track in survey.tracer.tracks],
+            _borders(survey.tracer.tracks),
             [axis.ends for axis in axes],
             heights,
             _THINNEST,
@@ -82,6 +84,17 @@ def trace_plane(
         sorted(found, key=lambda r: tuple(r.sample)),
         list(dict.fromkeys(notes)),
     )
+
+
+def _borders(tracks: list[Track]) -> list[Array]:
+    """A curve that fades out just short of another must not let two regions run together."""
+    loose = [
+        (i, which)
+        for i, track in enumerate(tracks)
+        for which in (0, 1)
+        if track.ends[which] not in (End.RANGE, End.CLOSED) and not track.joints[which]
+    ]
+    return closed_up([track.outline() for track in tracks], loose, _GAP)
 
 
 def _good_cells(group: list[Cell]) -> list[Cell]:

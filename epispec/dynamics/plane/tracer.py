@@ -18,7 +18,8 @@ from epispec.dynamics.plane.curves import (
     HopfCurve,
     PlaneCurve,
 )
-from epispec.dynamics.plane.track import PlanePoint, Track, homoclinic_parts, steady_curve, track_of
+from epispec.dynamics.plane.homoclinic import homoclinic_parts
+from epispec.dynamics.plane.track import PlanePoint, Track, steady_curve, track_of
 from epispec.dynamics.special_points import SpecialPoint, place
 from epispec.dynamics.stability import ties
 from epispec.dynamics.system import Linearization, System
@@ -41,6 +42,8 @@ class PlaneTracer:
     ) -> None:
         self.system, self.axes, self.progress = system, axes, progress
         self.tracks: list[Track] = []
+        self.long_cycles: list[Track] = []  # whole, where `tracks` has their homoclinic parts
+        self.left: list[PlanePoint] = []  # those from which a curve of cycles was sought
         self.points: list[PlanePoint] = []
         self.notes: dict[str, None] = {}
 
@@ -91,7 +94,7 @@ class PlaneTracer:
         here = [axis.coordinate(value) for axis, value in zip(self.axes, varied, strict=True)]
         found = (
             node
-            for track in self.tracks
+            for track in [*self.tracks, *self.long_cycles]
             if track.kind == kind
             for node in crossings(track._stations, -1 - along, here[1 - along])
         )
@@ -153,10 +156,10 @@ class PlaneTracer:
         """Those that leave each Bautin and Bogdanov-Takens point."""
         for track in [track for track in self.tracks if track.kind == "hopf"]:
             for point in track.special:
-                if any(
-                    joint and point.is_at(joint) for other in self.tracks for joint in other.joints
-                ):
+                joints = (joint for other in self.tracks for joint in other.joints if joint)
+                if any(point.is_at(done) for done in [*self.left, *joints]):
                     continue
+                self.left.append(point)
                 if point.kind == "bautin":
                     self.leave(point, "fold-of-cycles", self.beside_bautin(point))
                 elif point.kind == "bogdanov-takens":
@@ -202,7 +205,9 @@ class PlaneTracer:
                 point,
             )
 
-    def keep_cycles(self, track: Track | None, origin: PlanePoint | None) -> None:
+    def keep_cycles(
+        self, track: Track | None, origin: PlanePoint | None, *, sift: bool = True
+    ) -> None:
         if track is None:
             return
         track.joints[0] = origin
@@ -215,7 +220,9 @@ class PlaneTracer:
             if distances and min(distances.values()) < 0.2:
                 track.joints[which] = min(distances, key=distances.__getitem__)
                 track.ends[which] = f"ended at a {NAMES[kind]} point"
-        for piece in homoclinic_parts(track) if track.kind == "homoclinic" else [track]:
+        sift &= track.kind == "homoclinic"
+        self.long_cycles += [track] * sift
+        for piece in homoclinic_parts(track) if sift else [track]:
             self.keep(piece)
 
     def seed_cycles(self, point: CyclePoint, other: float) -> None:
@@ -235,6 +242,8 @@ class PlaneTracer:
         if isinstance(curve, CycleFoldCurve):
             curve.chart(np.append(point._node.tangent, 0), np.array([0.0, 1.0]))
         if first := pinned(curve, curve.anchor, -1):
-            self.keep_cycles(track_of(kind, self.axes, *both_ways(first, may_close=False)), None)
+            track = track_of(kind, self.axes, *both_ways(first, may_close=False))
+            inside = point.saddle is None or bool(point.saddle[orbit.positive].all())
+            self.keep_cycles(track, None, sift=inside)
         else:
             self.notes[f"A {kind} curve could not be started."] = None

@@ -1,14 +1,11 @@
 """One bifurcation curve in the plane, traced from end to end."""
 
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from epispec.dynamics.balance import Face
 from epispec.dynamics.cycles.curves import OrbitCurve, orbit_of
-from epispec.dynamics.cycles.orbit import LINGERS
 from epispec.dynamics.plane.curves import OWN, HopfCurve, PlaneCurve
 from epispec.dynamics.stability import ties
 from epispec.numerics.arrays import Array
@@ -19,8 +16,6 @@ from epispec.numerics.path import Station, stations
 
 AT_DOUBLE_ZERO = "ended at a Bogdanov-Takens point"
 AT_CORNER = "reached a corner of the rates"
-SADDLE_LOST = "ended where its saddle vanishes"
-_CONVERGED = 1e-4  # along the axes: a longer period would move the curve less than this
 _SUBDIVISIONS = 6  # of each step, in the outline
 
 
@@ -159,40 +154,3 @@ def track_of(
 
 def _is_double_zero(curve: HopfCurve, node: Node) -> bool:
     return abs(curve.squared_frequency(node)) < 1e-10 * np.abs(curve.scaled(node)[0]).max() ** 2
-
-
-def homoclinic_parts(track: Track) -> list[Track]:
-    """The stretches of a curve of long cycles that stand for a homoclinic orbit.
-
-    Cycles are also long just before a saddle is born, and there the fold or the transcritical
-    curve is the true border.
-    """
-    path = track._stations
-    near = np.array([each.node.data < _CONVERGED or _passes_a_saddle(each.node) for each in path])
-    edges = np.flatnonzero(np.diff(near, prepend=False, append=False)).reshape(-1, 2)
-    parts = []
-    for start, stop in edges:
-        own = (start == 0, stop == len(path))
-        ends = [end if is_own else SADDLE_LOST for end, is_own in zip(track.ends, own, strict=True)]
-        joints = [
-            joint if is_own else None for joint, is_own in zip(track.joints, own, strict=True)
-        ]
-        parts.append(
-            Track(track.kind, track.axes, ends, path[max(start - 1, 0) : stop + 1], joints)
-        )
-    return parts
-
-
-def _passes_a_saddle(node: Node) -> bool:
-    assert isinstance(node.curve, OrbitCurve)
-    orbit, axes = orbit_of(node), node.curve.axes
-    face = Face(orbit.system, axes, orbit.system.at(orbit.slowest(), orbit.varied), None)
-    u = face.unknowns(orbit.slowest(), orbit.varied)
-    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-        for _ in range(30):
-            residual, slopes, at = face.linearize(u)
-            step = np.linalg.solve(slopes[:, : face.size], -residual)
-            u[: face.size] += step / max(1, np.abs(step).max())
-            if np.abs(step).max() < 1e-8:
-                return orbit.lingering(at.x) < LINGERS
-    return False
