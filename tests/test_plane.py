@@ -64,8 +64,9 @@ def test_a_bogdanov_takens_point_and_its_homoclinic_curve():
     found = plane(X="Y - 3", Y="(p - 1)/10 + (q - 1)*(X - 3) + (X - 3)^2 - (X - 3)*(Y - 3)")
     assert points(found) == [("bogdanov-takens", close((1, 1)))]
     p, q = along(found, "homoclinic") - 1
-    # Its leading term is p/10 = -6/25 q^2.
-    assert p[q < -0.1] / 10 == close(-6 / 25 * q[q < -0.1] ** 2, 0.03)
+    # As q tends to 0, p/10 = -6/25 q^2.
+    far = q < -0.1
+    assert np.polyfit(q[far], p[far] / 10 / q[far] ** 2, 2)[-1] == close(-6 / 25, 5e-3)
     assert q.min() == close(-0.3)
     assert [c.approximation.startswith("approximated") for c in found.curves].count(True) == 1
     assert sorted((len(r.equilibria), len(r.cycles)) for r in found.regions) == [

@@ -10,6 +10,7 @@ import numpy as np
 from epispec.numerics.continuation import Node, Segment
 
 _GOLDEN = (3 - math.sqrt(5)) / 2
+_ZERO = 1e-4  # of the values on either side
 _MAX_PROBES = 40
 _SAFE_MARGIN = 2  # a dip is harmless once its floor is this many times its depth from zero
 
@@ -19,6 +20,7 @@ class Event:
     test: int
     position: float  # the number of the segment, plus the share of the way along it
     node: Node
+    is_zero: bool = True  # false where the sign changes through a pole or a jump
 
 
 def node_at(segments: Sequence[Segment], position: float) -> Node | None:
@@ -60,15 +62,17 @@ def events(segments: Sequence[Segment], only: Sequence[int] | None = None) -> li
                 between = sorted(p for p in own if low <= p <= high)
                 for start, end in pairwise(between):
                     if own[start] * own[end] <= 0:
-                        found.append(_locate(segments, test, start, end))
+                        size = max(abs(clear[low]), abs(clear[high]))
+                        found.append(_locate(segments, test, start, end, size))
                         break
     return sorted(found, key=lambda event: event.position)
 
 
-def _locate(segments: Sequence[Segment], test: int, start: float, end: float) -> Event:
+def _locate(segments: Sequence[Segment], test: int, start: float, end: float, size: float) -> Event:
     index = int(start)
     share, node = segments[index].root(lambda node: node.tests[0][test], start - index, end - index)
-    return Event(test, index + share, node)
+    value, noise = (abs(part[test]) for part in node.tests)
+    return Event(test, index + share, node, bool(value <= max(_ZERO * size, noise) < math.inf))
 
 
 def _dip(

@@ -54,8 +54,13 @@ class Reproduction:
         }
         sides = algebra.substitute((system.equations[name] for name in names), fixed)
         equations = dict(zip(names, sides, strict=True))
+        empty = [name for name in free.names(~free.active) if name in names]
+        conserved = [
+            *free.conserved,
+            *((Algebra.symbol(name), Algebra.number(0)) for name in empty),
+        ]
         return Setting(
-            equations, model.infected, free.conserved, given, values, list(model.parameters), fixed
+            equations, model.infected, conserved, given, values, list(model.parameters), fixed
         )
 
 

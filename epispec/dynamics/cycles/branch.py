@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from epispec.dynamics.cycles.curves import LONG, orbit_of
+from epispec.dynamics.cycles.curves import orbit_of
 from epispec.dynamics.cycles.orbit import Orbit
 from epispec.dynamics.special_points import SpecialPoint
 from epispec.numerics.arrays import Array
@@ -26,6 +26,7 @@ class CyclePoint:
     _node: Node = field(repr=False)
     saddle: Array | None = None  # at a homoclinic end
     angle: float | None = None  # of the multipliers at a torus point
+    is_invasion: bool = False  # a branch point at which empty compartments start to fill
 
     @property
     def orbit(self) -> Orbit:
@@ -70,14 +71,19 @@ def _special_points(segments: list[Segment]) -> list[tuple[float, CyclePoint]]:
     found: list[tuple[float, CyclePoint]] = []
     every = events(segments)
     turns = [event.position for event in every if event.test == 0]
-    for event in every:
+    for event in (event for event in every if event.is_zero or event.test == 0):
         kind, angle = _classified(event)
+        if event.test > len(orbit_of(event.node).floquet.inside) and kind != "branch-point":
+            continue  # its mode changes sign, so it leads out of the orthant
         # A multiplier passes 1 at each fold; the turn of the parameter locates it better.
         if kind == "branch-point" and any(abs(event.position - turn) < 1.5 for turn in turns):
             continue
         if not any(p.kind == kind and abs(at - event.position) < _SAME_PLACE for at, p in found):
             value = float(orbit_of(event.node).varied[0])
-            found.append((event.position, CyclePoint(kind, value, event.node, angle=angle)))
+            invades = event.test > len(orbit_of(event.node).floquet.inside)
+            found.append(
+                (event.position, CyclePoint(kind, value, event.node, None, angle, invades))
+            )
     return found
 
 
@@ -88,7 +94,3 @@ def _classified(event: Event) -> tuple[Kind, float | None]:
     if abs(multiplier.imag) > _REAL:
         return "torus", abs(float(np.angle(multiplier)))
     return "period-doubling" if multiplier.real < 0 else "branch-point", None
-
-
-def long_ends(branch: CycleBranch) -> list[int]:
-    return [which for which in (0, 1) if branch.ends[which] == LONG]

@@ -17,6 +17,7 @@ from epispec.numerics.profile import MOST_INTERVALS, Profile
 
 SHRANK = "shrank to a Hopf point"
 HALVED = "returned to the branch of half its period"
+FADED = "met the cycle on which some compartments are empty"
 LONG = "its period grew without bound"
 NEAR_HOMOCLINIC = "approached a homoclinic orbit, as its period grew"
 DEEP = "was cut short: its troughs fell below 1e-120 of its peaks"
@@ -145,6 +146,12 @@ class OrbitCurve(Curve):
         if after < min(before, self.smallest):
             return HALVED if self.doubled else SHRANK
         profile = self.profile(segment.end.u)
+        drift = self.profile(segment.end.tangent).values.mean(axis=(0, 1))
+        if (
+            np.abs(segment.end.tangent[self.count :]).max() < _SETTLED * -drift.min()
+            and (drift < _SETTLED * 100).all()
+        ):
+            return FADED
         if profile.swing.max() > _DEEPEST:
             return DEEP
         return SHARP if profile.needs().sum() > 1.5 * MOST_INTERVALS else None

@@ -12,12 +12,11 @@ from epispec.dynamics.cycles.branch import (
     CycleBranch,
     CyclePoint,
     follow_cycles,
-    long_ends,
 )
-from epispec.dynamics.cycles.curves import HALVED, SHRANK, CycleCurve, orbit_of
+from epispec.dynamics.cycles.curves import FADED, HALVED, LONG, SHRANK, CycleCurve, orbit_of
 from epispec.dynamics.cycles.orbit import LINGERS, Orbit
 from epispec.dynamics.cycles.settling import last_turn
-from epispec.dynamics.cycles.starts import from_doubling, from_hopf, from_samples
+from epispec.dynamics.cycles.starts import from_doubling, from_hopf, from_invasion, from_samples
 from epispec.dynamics.diagram import Diagram
 from epispec.dynamics.special_points import SpecialPoint, curve_of, place
 from epispec.dynamics.system import System
@@ -27,6 +26,7 @@ from epispec.numerics.axis import Axis
 from epispec.numerics.continuation import Node
 
 MAX_DOUBLINGS = 3
+_TOO_LONG = "was cut short: its period passed 100 times its shortest"
 _MAX_BRANCHES = 40
 _SAME_VALUE = 1e-9  # along the axis
 _NEAR = 0.05  # of an orbit to a steady state, beside the orbit's size
@@ -77,7 +77,14 @@ class CycleDiagram:
         for branch in self.branches:
             for which in (which for which in (0, 1) if "cut short" in branch.ends[which]):
                 node = branch._end(which)
-                known &= (coordinate - node.u[-1]) * node.tangent[-1] * (1 if which else -1) < 0
+                ahead = (coordinate - node.u[-1]) * np.sign(node.tangent[-1]) * (1 if which else -1)
+                # As the period grows the parameter converges, so little is left of that branch.
+                reach = (
+                    10 * abs(node.tangent[-1] / node.tangent[-2])
+                    if branch.ends[which] == _TOO_LONG
+                    else np.inf
+                )
+                known &= not 0 < ahead < reach
         for point in self.points:  # a homoclinic end lies a little beyond the last orbit
             known &= (coordinate - point._node.u[-1]) * (
                 coordinate - self.axis.coordinate(point.value)
@@ -120,6 +127,7 @@ def trace_cycles(
             progress(f"from the Hopf point at {axis.name} = {point.value:.6g}")
             first = from_hopf(CycleCurve, system, (axis,), point._node.data, point.frequency)
             tracer.add(first, point, SHRANK, 0)
+    tracer.invade()
     tried: list[float] = []
     while len(tried) < 6:
         gaps = [
@@ -133,6 +141,7 @@ def trace_cycles(
             break
         tried.append(gaps[0].value)
         tracer.simulate(gaps[0])
+        tracer.invade()
     return tracer.found
 
 
@@ -147,6 +156,7 @@ def _has_attractor(census: Census) -> bool:
 class _Tracer:
     def __init__(self, found: CycleDiagram, progress: Callable[[str], None]) -> None:
         self.found, self.axis, self.progress = found, found.axis, progress
+        self.invaded: list[CyclePoint] = []
 
     def is_joined(self, point: SpecialPoint | CyclePoint) -> bool:
         return any(point is joint for branch in self.found.branches for joint in branch.joints)
@@ -177,7 +187,7 @@ class _Tracer:
             self.join(branch, which)
         for point in list(branch.special):
             where = f"{self.axis.name} = {point.value:.7g}"
-            if point.kind == "branch-point":
+            if point.kind == "branch-point" and not point.is_invasion:
                 self.found.notes.append(f"The cycles that branch off at {where} were not followed.")
             elif point.kind == "period-doubling" and doublings == MAX_DOUBLINGS:
                 self.found.notes.append(
@@ -186,6 +196,18 @@ class _Tracer:
             elif point.kind == "period-doubling" and not self.is_joined(point):
                 self.progress(f"from the period doubling at {where}")
                 self.add(from_doubling(point.orbit, self.axis), point, HALVED, doublings + 1)
+
+    def invade(self) -> None:
+        """Where empty compartments become able to grow along a cycle, unless a branch ends there."""
+        while waiting := [p for p in self.found.points if p.is_invasion and p not in self.invaded]:
+            point = waiting[0]
+            self.invaded.append(point)
+            for branch in self.found.branches:
+                for which in (which for which in (0, 1) if branch.ends[which] == FADED):
+                    if np.abs(branch._end(which).u[-2:] - point._node.u[-2:]).max() < 1e-4:
+                        branch.joints[which] = point
+            if not self.is_joined(point):
+                self.add(from_invasion(point.orbit, self.axis), point, FADED, 0)
 
     def join(self, branch: CycleBranch, which: int) -> None:
         orbit = orbit_of(branch._end(which))
@@ -200,7 +222,7 @@ class _Tracer:
             candidates = [
                 (p, 2 * p.orbit.period) for p in self.found.points if p.kind == "period-doubling"
             ]
-        elif which in long_ends(branch):
+        elif branch.ends[which] == LONG:
             self.recognise(branch, which)
         alike = [point for point, period in candidates if abs(np.log(period / orbit.period)) < 0.1]
         branch.joints[which] = min(
@@ -226,7 +248,7 @@ class _Tracer:
             branch.ends[which] = HOMOCLINIC
             branch.special.append(CyclePoint("homoclinic", value, node, saddle))
         else:
-            branch.ends[which] = "was cut short: its period passed 100 times its shortest"
+            branch.ends[which] = _TOO_LONG
 
     def simulate(self, census: Census) -> None:
         system, where = self.found.system, f"{self.axis.name} = {census.value:.6g}"

@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import replace
+from functools import reduce
+from itertools import accumulate
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from epispec.numerics.profile import FEWEST_INTERVALS, GAUSS, Profile
 from epispec.numerics.spectrum import eigenvectors
 
 _FIRST_INTERVALS = 96
+_TRACE = 1e-7
 
 
 def small_orbit(
@@ -70,6 +73,32 @@ def from_doubling(orbit: Orbit, axis: Axis) -> Node | None:
     mode = condensed.solve(np.array([curve.phase, held]), np.zeros((2, 1)))[0]
     mode /= np.abs(mode[: curve.count]).max()
     return correct(curve, curve.anchor + SMALLEST * mode, curve.weights * mode)
+
+
+def from_invasion(orbit: Orbit, axis: Axis) -> Node | None:
+    """The orbit with a trace of the compartments whose multiplier is 1."""
+    empty = np.flatnonzero(orbit.system.active & ~orbit.positive)
+    transfer = orbit._invasion(empty)
+    values, vectors = np.linalg.eig(reduce(lambda total, step: step @ total, transfer))
+    first = np.abs(vectors[:, np.argmin(np.abs(values - 1))])
+    path = np.array(list(accumulate(transfer, lambda z, step: np.abs(step @ z), initial=first)))
+    filled = path.max(axis=0) > 1e-12 * path.max()
+    levels = np.log(
+        (path[:, filled] / path.max()).clip(1e-200) * _TRACE * orbit.extremes()[1].max()
+    )
+    positive = orbit.positive.copy()
+    positive[empty[filled]] = True
+    whole = np.zeros((*orbit.profile.values.shape[:2], len(positive)))
+    whole[..., orbit.positive] = orbit.profile.values
+    whole[..., empty[filled]] = (
+        levels[:-1, None] + np.diff(levels, axis=0)[:, None] * GAUSS.nodes[:, None]
+    )
+    grown = replace(
+        orbit, positive=positive, profile=Profile(orbit.profile.mesh, whole[..., positive])
+    )
+    curve = CycleCurve(grown, (axis,))
+    rise = curve.row(~orbit.positive[positive] * 1.0, 0.0)
+    return correct(curve, curve.anchor, curve.weights * rise, iterations=20)
 
 
 def from_samples(

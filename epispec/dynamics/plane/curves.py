@@ -21,14 +21,12 @@ from epispec.numerics.normal_forms import Coefficient, first_lyapunov_coefficien
 from epispec.numerics.spectrum import sorted_eigenvalues
 
 OWN = 2  # the first test that is a curve's own
-_IS_ZERO = 1e3  # times its noise: a coefficient above this changed sign through a pole or a jump
 Tests = list[tuple[float, float]]
 
 
-def _in_noise(coefficient: Coefficient) -> tuple[float, float]:
-    if coefficient.noise == 0 or not np.isfinite(coefficient.noise):
-        return _IS_ZERO * 2.0 * coefficient.sign, 1.0
-    return coefficient.value / coefficient.noise, 1.0
+def _as_test(coefficient: Coefficient) -> tuple[float, float]:
+    is_finite = np.isfinite(coefficient.value)
+    return (coefficient.value, coefficient.noise) if is_finite else (coefficient.sign, 0.0)
 
 
 class PlaneCurve(FaceCurve):
@@ -104,10 +102,10 @@ class CrossingCurve(PlaneCurve):
         return self.crossing(at).growth()
 
     def own_tests(self, node: Node) -> Tests:
-        return [_in_noise(self.crossing(node.data).a)]
+        return [_as_test(self.crossing(node.data).a)]
 
     def kind_of(self, node: Node, test: int) -> str | None:
-        return "direction-change" if abs(node.tests[0][test]) < _IS_ZERO else None
+        return "direction-change"
 
 
 class CornerCurve(PlaneCurve):
@@ -205,7 +203,7 @@ class FoldCurve(PlaneCurve):
         second = self.framed(node.data).derivatives(w, w)[1]
         gross = np.abs(v) @ (np.abs(second) + self.framed(node.data).gross / self.units) @ np.abs(w)
         return [
-            _in_noise(Coefficient.of(v @ second @ w, gross)),
+            _as_test(Coefficient.of(v @ second @ w, gross)),
             *((x, noise) for x in self.others(node).real),
         ]
 
@@ -304,13 +302,12 @@ class HopfCurve(PlaneCurve):
     def own_tests(self, node: Node) -> Tests:
         noise = self.scaled(node)[1]
         inside = [(value, noise) for value in self.others(node).real]
-        return [_in_noise(self.lyapunov(node)), *inside, *self.invasion_tests(node)]
+        return [_as_test(self.lyapunov(node)), *inside, *self.invasion_tests(node)]
 
     def kind_of(self, node: Node, test: int) -> str | None:
         others = self.others(node)
         if test == OWN:
-            is_zero = abs(node.tests[0][test]) < _IS_ZERO and np.isfinite(self.lyapunov(node).value)
-            return "bautin" if is_zero else None
+            return "bautin" if np.isfinite(self.lyapunov(node).value) else None
         is_pair = (
             test - OWN - 1 < len(others)
             and abs(others[test - OWN - 1].imag) > 1e3 * self.scaled(node)[1]

@@ -26,7 +26,7 @@ def direction_changes(
         return []
     segments, changes = both_ways(first)[0], []
     for event in events(segments, [OWN]):
-        if curve.kind_of(event.node, OWN) and curve.crossing(event.node.data).attracts:
+        if event.is_zero and curve.crossing(event.node.data).attracts:
             later = segments[min(int(event.position + 1e-6), len(segments) - 1)].end
             rising = (later.tests[0][OWN] > 0) == (event.node.tangent[-1] > 0)
             first_value, second_value = curve.face.varied(event.node.u).tolist()

@@ -137,7 +137,7 @@ def track_of(
     for event in events(segments):
         if event.test < OWN:
             marks.append((event.position, event.node, event.test))
-        elif name := steady_curve(event.node).kind_of(event.node, event.test):
+        elif event.is_zero and (name := steady_curve(event.node).kind_of(event.node, event.test)):
             marks.append((event.position, event.node, PlanePoint(name, event.node)))
     # A cusp is also a turn of both parameters, and must not be overwritten by one.
     marks.sort(key=lambda mark: isinstance(mark[2], PlanePoint))
