@@ -10,9 +10,12 @@ from epispec._lazy import lazy_names
 if TYPE_CHECKING:
     from epispec.algebra.formulas import Algebra
     from epispec.algebra.worker import GaveUp, run_limited
+    from epispec.dynamics.attractors.catalogue import Attractor
+    from epispec.dynamics.attractors.survey import Survey
     from epispec.dynamics.crossing import Crossing
     from epispec.dynamics.cycles.diagram import Census, CycleDiagram, trace_cycles
     from epispec.dynamics.cycles.orbit import Orbit
+    from epispec.dynamics.cycles.seasons import Season
     from epispec.dynamics.diagram import Diagram, trace_branch, trace_diagram, trace_from
     from epispec.dynamics.plane.flips import direction_changes
     from epispec.dynamics.plane.plane import trace_plane
@@ -22,6 +25,7 @@ if TYPE_CHECKING:
     from epispec.dynamics.steady import SteadyState, SteadyStates, steady_states
     from epispec.dynamics.system import Linearization, System
     from epispec.expression.tree import Expr
+    from epispec.model.forcing import frozen, time_averaged
     from epispec.numerics.arrays import Array
     from epispec.numerics.axis import Axis
     from epispec.numerics.spectrum import irreducible_blocks
@@ -30,6 +34,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Algebra",
     "Array",
+    "Attractor",
     "Axis",
     "Census",
     "Crossing",
@@ -40,16 +45,20 @@ __all__ = [
     "GaveUp",
     "Linearization",
     "Orbit",
+    "Season",
     "SpecialPoint",
     "SteadyState",
     "SteadyStates",
+    "Survey",
     "System",
     "direction_changes",
+    "frozen",
     "irreducible_blocks",
     "local_stability",
     "run_limited",
     "steady_polynomials",
     "steady_states",
+    "time_averaged",
     "trace_branch",
     "trace_cycles",
     "trace_diagram",
@@ -69,6 +78,10 @@ if not TYPE_CHECKING:
             "epispec.dynamics.cycles.diagram": ["Census", "CycleDiagram", "trace_cycles"],
             "epispec.dynamics.cycles.orbit": ["Orbit"],
             "epispec.dynamics.plane.plane": ["trace_plane"],
+            "epispec.dynamics.attractors.catalogue": ["Attractor"],
+            "epispec.dynamics.attractors.survey": ["Survey"],
+            "epispec.dynamics.cycles.seasons": ["Season"],
+            "epispec.model.forcing": ["frozen", "time_averaged"],
             "epispec.dynamics.polynomial": ["steady_polynomials"],
             "epispec.dynamics.special_points": ["SpecialPoint"],
             "epispec.dynamics.stability": ["local_stability"],

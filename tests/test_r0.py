@@ -135,7 +135,6 @@ def test_relapse_from_an_unmarked_compartment():
         (sir(removal="gamma*I + constant_removal(0.1, I)"), "end in finite time"),
         (sir("beta*S*sqrt(I)"), "S -> I has no finite derivative"),
         (sir("beta*S*I + 0.01*S"), "never dies out"),
-        (sir("beta*(1 + cos(t))*S*I"), "depend on time"),
         (equations({}, "I", S="S - 2*S - S*I", I="S*I - I"), "dies out even without the disease"),
         (sir().with_infected([]), "no compartment is marked"),
         (build({"S": 9, "I": 1}, {"b": 1}, flows={"S -> I": "b*S*I"}), "never ends"),

@@ -40,6 +40,7 @@ class Analyzer:
     title: str = ""  # heads its section of the report
     description: str = ""
     requires: tuple[str, ...] = ()
+    uses: tuple[str, ...] = ()  # run first too, but this one runs whatever their status
     options: type[BaseModel] = NoOptions
     default: bool = False  # whether it runs without being asked for
     order: int = 100  # of its section; the built-in ones are below 100

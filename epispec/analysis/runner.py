@@ -83,6 +83,8 @@ class _Runner:
 
     def run(self, analyzer: Analyzer) -> Result:
         needed = {name: self.result(name) for name in analyzer.requires}
+        for name in analyzer.uses:
+            self.result(name)
         for name, other in needed.items():
             if other.status == "failed":
                 return _failed(f"It requires {name}, which failed. {other.reason}")

@@ -76,7 +76,7 @@ def obstacle(system: System, axes: tuple[Axis, ...]) -> str:
     """Why steady states cannot be followed along these axes, if they cannot."""
     names = " or ".join(axis.name for axis in axes)
     if not system.is_autonomous:
-        return f"the rates depend on time as soon as {names} moves"
+        return f"the rates depend on time when {names} moves"
     with suppress(InputError):
         inside = {axis.name: axis.value(float(np.dot(axis.ends, [0.53, 0.47]))) for axis in axes}
         somewhere = system.varying((), system.model.with_parameters(inside))

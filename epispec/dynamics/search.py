@@ -95,7 +95,7 @@ class _Solver:
 
     def equations(self, u: Array) -> tuple[Array, Array]:
         x = self.states(u)
-        at = self.system.at(x) if u.ndim == 1 else self.system._at_each(x)
+        at = self.system.at(x) if u.ndim == 1 else self.system.at_each(x)
         residual, slopes = imbalance(self.system, at)
         slopes = slopes[..., self.rows, : len(self.positive)][..., self.positive]
         return residual[..., self.rows], slopes

@@ -45,11 +45,11 @@ class Linearization:
 
     @property
     def jacobian(self) -> Array:
-        return self.field[:, 1 : 1 + len(self.x)]
+        return self.field[..., 1 : 1 + self.x.shape[-1]]
 
     @property
     def gross_jacobian(self) -> Array:
-        return np.fmax(np.abs(self.gross[:, 1 : 1 + len(self.x)]), np.abs(self.jacobian))
+        return np.fmax(np.abs(self.gross[..., 1 : 1 + self.x.shape[-1]]), np.abs(self.jacobian))
 
 
 class System:
@@ -194,7 +194,7 @@ class System:
         packed[-1] = t
         return self._assembled(self._kernels.first(packed)[:, self._columns], x, None, None)
 
-    def _at_each(
+    def at_each(
         self, xs: Array, varied: Array | None = None, times: Array | float = 0.0
     ) -> Linearization:
         """`at` for many states at once, without limits: each array gains a leading axis."""

@@ -14,6 +14,7 @@ from epispec.expression.parser import ExpressionError
 from epispec.expression.tree import Expr
 from epispec.spec.examples import open_source
 from epispec.spec.library import Function, Library
+from epispec.spec.period import check_period
 from epispec.spec.reader import check_initial, read_spec
 from epispec.spec.source import Source
 from epispec.spec.spec import Parameter, Spec
@@ -56,6 +57,12 @@ class Model:
     @property
     def time_unit(self) -> str:
         return self._spec.time_unit
+
+    @property
+    def period(self) -> float | None:
+        """Of the forcing, if the spec declares one."""
+        period = self._spec.period
+        return evaluate([period], self.parameters)[0] if period else None
 
     @property
     def compartments(self) -> tuple[str, ...]:
@@ -104,6 +111,8 @@ class Model:
             model = Model(replace(self._spec, parameters=tuple(changed.values())))
             for name, value in model.initial.items():
                 check_initial(name, value)
+            if self._spec.period:
+                check_period(self._spec.period, self._spec.flows, model.parameters)
         except ExpressionError as error:
             raise InputError(f"{error.problem}. {error.fix}") from None
         return model

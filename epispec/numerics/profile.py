@@ -90,13 +90,18 @@ class Profile:
             np.append(self.mesh[:-1], 1 + self.mesh) / 2, np.tile(self.values, (2, 1, 1))
         )
 
+    def first_part(self, parts: int) -> "Profile":
+        """Of a profile that repeats this many times."""
+        mesh = np.append(self.mesh[self.mesh < (1 - 1e-6) / parts] * parts, 1)
+        return Profile(mesh, self((mesh[:-1, None] + np.diff(mesh)[:, None] * GAUSS.nodes) / parts))
+
     def needs(self, at_least: Array | float = 0.0) -> Array:
         """How many intervals each interval should become, for an even error (de Boor).
 
         `at_least` is a further demand, in intervals per unit of time.
         """
         top = math.factorial(DEGREE) * (GAUSS.to_powers[-1] @ self.values)
-        top /= self.widths[:, None] ** DEGREE * min(1.0, self.swing.max() or 1.0)
+        top /= self.widths[:, None] ** DEGREE * np.clip(self.swing.max(), 1e-3, 1)
         jumps = np.abs(top - np.roll(top, 1, axis=0)).max(axis=1) / self.weights
         density = ((jumps + np.roll(jumps, -1)) / 2) ** (1 / (DEGREE + 1)) / _RESOLUTION
         needs = np.maximum(density, at_least) * self.widths

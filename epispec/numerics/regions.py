@@ -60,7 +60,7 @@ def regions(
     for below, above in pairwise(ys):
         for a, b in product(rows[below], rows[above]):
             is_same = a.between == b.between and not _is_cut(a, b, level)
-            if groups[a] is not groups[b] and (is_same or _can_see(a, b, starts, stops)):
+            if groups[a] is not groups[b] and (is_same or _can_see(a, b, starts, stops, thinnest)):
                 larger, smaller = sorted((groups[a], groups[b]), key=len, reverse=True)
                 larger += smaller
                 groups.update(dict.fromkeys(smaller, larger))
@@ -126,10 +126,12 @@ def _is_cut(a: Cell, b: Cell, level: Sequence[Array]) -> bool:
     )
 
 
-def _can_see(a: Cell, b: Cell, starts: Array, stops: Array) -> bool:
+def _can_see(a: Cell, b: Cell, starts: Array, stops: Array, thinnest: float) -> bool:
     """Whether an upright line from one to the other crosses nothing."""
     left, right = max(a.left, b.left), min(a.right, b.right)
-    for x in left + (right - left) * np.array([0.5, 0.1, 0.9]) if left < right else ():
+    for x in (
+        left + (right - left) * np.array([0.5, 0.1, 0.9]) if right - left > thinnest / 2 else ()
+    ):
         spans = (starts[:, 0] <= x) != (stops[:, 0] <= x)
         p, q = starts[spans], stops[spans]
         y = p[:, 1] + (x - p[:, 0]) / (q[:, 0] - p[:, 0]) * (q[:, 1] - p[:, 1])

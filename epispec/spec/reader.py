@@ -15,6 +15,7 @@ from epispec.expression.printer import to_text
 from epispec.expression.tree import Expr
 from epispec.spec.arrows import arrow_flow, parse_arrow
 from epispec.spec.library import Library
+from epispec.spec.period import check_period
 from epispec.spec.schema import FlowTable, ParameterTable, SpecFile, validate
 from epispec.spec.scope import Definition, Scope, parse_signature
 from epispec.spec.source import KeyPath, Source
@@ -59,11 +60,13 @@ class _Reader:
         compartments = tuple(self.compartment(name, values) for name in file.compartments)
         flows = self.equations(abbreviations) if file.equations else self.flows()
         region = [gap for i, text in enumerate(file.model.region) for gap in self.region(i, text)]
+        period = self.period(flows, values)
         return Spec(
             name=file.model.name or Path(self.source.file).stem,
             description=file.model.description,
             citation=file.model.source,
             time_unit=file.model.time_unit,
+            period=period,
             compartments=compartments,
             parameters=parameters,
             flows=tuple(flows),
@@ -173,6 +176,16 @@ class _Reader:
                 )
             check_initial(name, evaluate([initial], values)[0])
         return Compartment(name, initial, table.infected, table.description)
+
+    def period(self, flows: list[Flow], values: Mapping[str, float]) -> Expr | None:
+        if self.file.model.period is None:
+            return None
+        with self.source.at(("model", "period")):
+            period = self.scope.resolve(parse(self.file.model.period))
+            if not period.names <= values.keys():
+                raise ExpressionError("the period must be constant", "Use parameters only.")
+            check_period(period, flows, values)
+        return period
 
     def rate(self, written: Expr) -> Expr:
         rate = self.scope.with_empty_populations(self.scope.resolve(written))

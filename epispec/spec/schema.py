@@ -55,6 +55,7 @@ class ModelTable(_Table):
     region: Annotated[
         list[str], BeforeValidator(_listed, json_schema_input_type=list[str] | str)
     ] = Field([], description="Inequalities that narrow the feasible set, as in 'S + I <= 1'.")
+    period: Formula | None = Field(None, description="Of the forcing, if the rates repeat in t.")
     format: Literal[1] = Field(1, description="The version of the spec format.")
 
 
@@ -118,7 +119,6 @@ _RESERVED = {
     ("strata",): "Write the compartments of each group out.",
     ("events",): "Write a change in time with where(t < 30, before, after).",
     ("claims",): "Remove the section.",
-    ("model", "period"): "Remove the key; a model that uses t still simulates.",
 }
 _WANTED = {
     "string_type": "text in quotes",

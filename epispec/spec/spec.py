@@ -49,6 +49,7 @@ class Spec:
     description: str
     citation: str
     time_unit: str
+    period: Expr | None
     compartments: tuple[Compartment, ...]
     parameters: tuple[Parameter, ...]
     flows: tuple[Flow, ...]

@@ -12,9 +12,10 @@ class Cycle(Record):
     value: float  # of the parameter along which it was continued
     kind: Kind
     period: float
+    multiple: int | None  # of the forcing's period
     range: dict[str, tuple[float, float]]  # the least and greatest value of each compartment
     stable: bool | None
-    multipliers: list[tuple[float, float]]  # the trivial one first
+    multipliers: list[tuple[float, float]]  # the trivial one first; a forced orbit has none
     multiplier_error: float  # of the trivial one
 
 
@@ -41,7 +42,9 @@ def cycle_of(orbit: Orbit, stable: bool | None) -> Cycle:
         period=orbit.period,
         range=dict(zip(system.names(system.active), ranges, strict=True)),
         stable=stable,
-        multipliers=[(floquet.trivial, 0.0), *((z.real, z.imag) for z in others)],
+        multiple=orbit.multiple,
+        multipliers=[(floquet.trivial, 0.0)] * system.is_autonomous
+        + [(z.real, z.imag) for z in others],
         multiplier_error=floquet.error,
     )
 

@@ -20,8 +20,11 @@ _WIDE = 5  # compartments, past which a table of states is turned on its side
 def autonomous_system(model: Model, vary: Iterable[str] = ()) -> System:
     system = System(model, vary=vary)
     if not system.is_autonomous:
+        applies = (
+            "r0, cycles and attractors apply" if model.period else "r0 and `epispec simulate` apply"
+        )
         raise NotApplicable(
-            "The rates depend on time, so the model has no equilibria. `epispec simulate` applies."
+            f"The rates depend on time, so the model has no equilibria. Instead, {applies}."
         )
     return system
 

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from epispec import InputError, toolkit
 from epispec.plugin import (
     Analyzer,
     Block,
@@ -13,15 +14,17 @@ from epispec.plugin import (
     Evidence,
     Finding,
     NoOptions,
+    NotApplicable,
     Record,
     Result,
     Table,
     Text,
 )
-from epispec.toolkit import CycleDiagram, trace_cycles
+from epispec.toolkit import Axis, CycleDiagram, System, trace_cycles
 from epispec_analyzers.bifurcation import VERDICTS, regime_table, traced_diagrams
 from epispec_analyzers.coexistence import Coexistence, Cycle, coexistence, cycle_of
 from epispec_analyzers.common import State, counted, listed, shown
+from epispec_analyzers.ranges import ranges_to_draw
 
 _NAMES = {
     "fold": "fold of cycles",
@@ -137,8 +140,39 @@ class Cycles(Result):
         return blocks + [block for diagram in self.diagrams for block in diagram.blocks()]
 
 
+def _starting_points(context: Context[NoOptions]) -> list[tuple[System, Axis, toolkit.Diagram]]:
+    """The diagrams of equilibria; under forcing, empty ones."""
+    model, steady = context.model, context.results["bifurcation"]
+    known = (
+        {each[1].name: each for each in traced_diagrams(context)} if steady.status == "ok" else {}
+    )
+    if not model.period:
+        if steady.status == "failed":
+            raise RuntimeError(steady.reason)
+        if not known:
+            raise NotApplicable(steady.reason)
+        return list(known.values())
+    found = []
+    for name, ends in ranges_to_draw(context).items():
+        system, axis = System(model, vary=[name]), Axis.over(name, *ends, model.parameters[name])
+        try:
+            keeps_period = all(
+                model.with_parameters({name: x}).period == model.period
+                for x in (ends[1], 0.618 * sum(ends) / 2 + 0.382 * ends[1])
+            )
+        except InputError:
+            keeps_period = False
+        if not keeps_period:
+            raise NotApplicable(
+                f"Varying {name} changes the period of the forcing. Vary another parameter."
+            )
+        if name in known or not system.is_autonomous:
+            found.append(known.get(name) or (system, axis, toolkit.Diagram([], [], [], [])))
+    return found
+
+
 def run(context: Context[NoOptions]) -> Cycles:
-    traced = [trace_cycles(*each, context.progress) for each in traced_diagrams(context)]
+    traced = [trace_cycles(*each, context.progress) for each in _starting_points(context)]
     context.shared[__name__] = traced
     here = [
         [
@@ -200,6 +234,6 @@ analyzer = Analyzer(
     description=(
         "Periodic orbits, their stability and their bifurcations along each varied parameter"
     ),
-    requires=("bifurcation",),
+    uses=("bifurcation",),
     order=65,
 )

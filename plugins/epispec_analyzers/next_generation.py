@@ -25,22 +25,23 @@ class NextGeneration:
     def at(
         system: System, at: Linearization, gains: Gains, names: Sequence[str]
     ) -> "NextGeneration":
-        places = [system.model.compartments.index(name) for name in names]
-        F = np.zeros((len(names), len(names)))
+        """With a leading axis, if the linearization has one."""
+        places = np.array([system.model.compartments.index(name) for name in names])
+        slopes = at.rates[..., 1 + places]
+        F, V = np.zeros((2, *slopes.shape[:-2], len(names), len(names)))
         with np.errstate(invalid="ignore"):
-            for i, own in gains.items():
-                for name in own.keys() & set(names):
-                    F[names.index(name)] += float(own[name]) * at.rates[i, 1:][places]
             # V is summed from its own flows: F less the Jacobian would lose it when F is large.
-            V = np.zeros_like(F)
             for i, flow in enumerate(system.flows):
-                counts = {
-                    name: dict(flow.change).get(name, 0) - gains.get(i, {}).get(name, 0)
-                    for name in names
-                }
-                for row, count in enumerate(counts.values()):
-                    V[row] -= float(count) * at.rates[i, 1:][places] if count else 0
-        noise = _ROUNDING * at.gross_jacobian[np.ix_(places, places)]
+                change, new = dict(flow.change), gains.get(i, {})
+                for name in (change.keys() | new.keys()) & set(names):
+                    for matrix, count in (
+                        (F, new.get(name, 0)),
+                        (V, new.get(name, 0) - change.get(name, 0)),
+                    ):
+                        matrix[..., names.index(name), :] += (
+                            float(count) * slopes[..., i, :] if count else 0
+                        )
+        noise = _ROUNDING * np.abs(at.gross[..., places, :][..., 1 + places])
         cancels = any(not flow.change for flow in system.flows)
         return NextGeneration(list(names), F, np.where(cancels & (np.abs(V) < noise), 0.0, V) + 0.0)
 

@@ -1,6 +1,7 @@
 """The `r0` analyzer."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 from epispec.plugin import (
     Analyzer,
@@ -14,13 +15,21 @@ from epispec.plugin import (
     Table,
     Text,
 )
-from epispec.toolkit import GaveUp, run_limited, steady_states
+from epispec.toolkit import (
+    GaveUp,
+    Season,
+    System,
+    frozen,
+    run_limited,
+    steady_states,
+    time_averaged,
+)
 from epispec_analyzers.closed_forms import r0_formulas
 from epispec_analyzers.common import Seconds, State, beside_one, labelled, listed, shown
-from epispec_analyzers.disease_free import is_steady
+from epispec_analyzers.disease_free import is_steady, no_r0
 from epispec_analyzers.new_infections import infection_rates, invading_infections
 from epispec_analyzers.next_generation import NextGeneration
-from epispec_analyzers.reproduction import Reproduction, reproduction
+from epispec_analyzers.reproduction import Reproduction, reproduction, reproduction_of
 
 _MAX_MATRIX_SHOWN = 8
 
@@ -58,6 +67,8 @@ class R0(Result):
     strains: list[Strain]  # empty unless there are several
     other_states: list[OtherState]  # further attracting infection-free states
     at_start: bool  # taken at the initial population, which is not a steady state
+    environment: Literal["constant", "periodic", "frozen"] = "constant"
+    averaged: float | None = None  # in a periodic environment, the R0 of the averaged model
     evidence: Evidence = "numerical"
     notes: list[str]
 
@@ -70,6 +81,14 @@ class R0(Result):
         found = [
             Finding("R0 = 1: the model is at its threshold." if text == "1" else sentence, "r0")
         ]
+        if self.averaged is not None:
+            misleads = ", on the other side of 1" * ((self.averaged > 1) != (self.value > 1))
+            found.append(
+                Finding(
+                    "That is with the seasons; their average would give "
+                    f"{beside_one(self.averaged)}{misleads}."
+                )
+            )
         found += [
             Finding(f"At another infection-free state R0 = {beside_one(x.value)}.")
             for x in self.other_states
@@ -90,6 +109,8 @@ class R0(Result):
             Formula("R0", f"{self.value:.10g}"),
             Text(f"Numerical, at the disease-free state ({shown(self.disease_free)})."),
         ]
+        if self.averaged is not None:
+            blocks.append(Text(f"The time-averaged model has R0 = {self.averaged:.10g}."))
         blocks += [Text(note) for note in self.notes]
         blocks += [
             Text(f"At {shown(x.disease_free)}, R0 = {x.value:.10g}.") for x in self.other_states
@@ -119,7 +140,63 @@ class R0(Result):
 
 
 def run(context: Context[Options]) -> R0:
-    found = reproduction(context)
+    model, system = context.model, System(context.model)
+    if system.is_autonomous:
+        return _autonomous(reproduction(context), context.options.seconds)
+    if model.period:
+        return _periodic(system, reproduction_of(System(time_averaged(model))))
+    found = _autonomous(reproduction_of(System(frozen(model))), context.options.seconds)
+    note = "The rates depend on time and no period is declared, so time is frozen at t = 0."
+    return found.model_copy(
+        update={"at_start": True, "environment": "frozen", "notes": [note, *found.notes]}
+    )
+
+
+def _periodic(system: System, averaged: Reproduction) -> R0:
+    """The R0 of Bacaër and of Wang and Zhao, by which F must be divided to stop all growth."""
+    free, mean = averaged.disease_free.system, _autonomous(averaged, 0)
+    forced = System(system.model, absent=system.model.infected, start=free.start)
+    found = []
+    for x in averaged.states:
+        if season := Season.near(forced, x):
+            pieces = [
+                (NextGeneration.at(system, season.at, averaged.gains, strain.names), strain.number)
+                for strain in averaged.generation(averaged.system.at(x)).strains
+            ]
+            numbers = [season.balance(own.F, own.V, guess) for own, guess in pieces]
+            found.append((max(numbers, default=0.0), numbers, season))
+    if not found:
+        no_r0("no stable periodic solution without infection was found.")
+    (value, numbers, season), *others = sorted(found, key=lambda each: -each[0])
+    along = (
+        "at the disease-free state"
+        if season.is_constant
+        else "along the periodic disease-free solution, which is given at t = 0"
+    )
+    strains = zip(mean.strains, numbers, strict=False)
+    return mean.model_copy(
+        update={
+            "value": value,
+            "formula": None,
+            "averaged": mean.value,
+            "environment": "periodic",
+            "disease_free": averaged.state(season.start),
+            "strains": [
+                s.model_copy(update={"value": x, "formula": None, "invasion": []})
+                for s, x in strains
+            ],
+            "other_states": [
+                OtherState(value=x, disease_free=averaged.state(s.start)) for x, _, s in others
+            ],
+            "notes": [
+                f"This is the R0 of a periodic environment, {along}. F and V are averages.",
+                *_notes(averaged),
+            ],
+        }
+    )
+
+
+def _autonomous(found: Reproduction, seconds: float) -> R0:
     system, x = found.system, found.states[0]
     generation = found.generation(system.at(x))
     strains, notes = generation.strains, _notes(found)
@@ -134,7 +211,7 @@ def run(context: Context[Options]) -> R0:
                 found.setting(system.values(x)),
                 rates,
                 numbers,
-                seconds=context.options.seconds,
+                seconds=seconds,
             )
         notes += ["No short closed formula was found."] * (formula is None)
     except GaveUp as reason:

@@ -67,11 +67,11 @@ class Reproduction:
 def reproduction(context: Context[Any]) -> Reproduction:
     """Worked out once for an analysis. Raises NotApplicable where there is no R0."""
     if __name__ not in context.shared:
-        context.shared[__name__] = _reproduction(autonomous_system(context.model))
+        context.shared[__name__] = reproduction_of(autonomous_system(context.model))
     return context.shared[__name__]
 
 
-def _reproduction(system: System) -> Reproduction:
+def reproduction_of(system: System) -> Reproduction:
     if not system.model.infected:
         no_r0(
             "no compartment is marked infected. Write I = { initial = 1, infected = true }, "

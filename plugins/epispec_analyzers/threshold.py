@@ -258,7 +258,7 @@ analyzer = Analyzer(
     run,
     title="Bifurcation at R0 = 1",
     description="Forward or backward, the coefficients a and b, the critical R0, and what flips it",
-    requires=("r0", "equilibria"),
+    requires=("equilibria", "r0"),
     options=Options,
     default=True,
     order=50,

@@ -5,11 +5,11 @@ from typing import Literal
 
 import numpy as np
 
-from epispec.dynamics.cycles.curves import orbit_of
+from epispec.dynamics.cycles.curves import OrbitCurve, orbit_of
 from epispec.dynamics.cycles.orbit import Orbit
 from epispec.dynamics.special_points import SpecialPoint
 from epispec.numerics.arrays import Array
-from epispec.numerics.continuation import Node, Segment, march, turned
+from epispec.numerics.continuation import End, Node, Segment, march, turned
 from epispec.numerics.events import Event, events
 from epispec.numerics.path import Station, crossings, stations
 
@@ -57,7 +57,11 @@ class CycleBranch:
 
 def follow_cycles(first: Node, origin: str | None, doublings: int) -> CycleBranch | None:
     """From a known origin one way; without one, both ways."""
+    assert isinstance(first.curve, OrbitCurve)
+    first.curve.home = None if origin else first
     ahead, end = march(first)
+    first.curve.home = None
+    origin = end if end == End.CLOSED else origin
     behind, start = ([], origin) if origin else march(first.reversed())
     segments = [*turned(behind), *ahead]
     if not segments:

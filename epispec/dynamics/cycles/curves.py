@@ -12,7 +12,7 @@ import numpy as np
 from epispec.dynamics.cycles.orbit import Orbit
 from epispec.numerics.arrays import Array
 from epispec.numerics.axis import Axis
-from epispec.numerics.continuation import Curve, Node, Segment, correct
+from epispec.numerics.continuation import Curve, End, Node, Segment, correct
 from epispec.numerics.profile import MOST_INTERVALS, Profile
 
 SHRANK = "shrank to a Hopf point"
@@ -45,6 +45,7 @@ class OrbitCurve(Curve):
         self.reference, self.axes, self.doubled = reference, axes, doubled
         self.count = reference.profile.values.size
         self.box = {i - len(axes): axis.ends for i, axis in enumerate(axes)}
+        self.home: Node | None = None  # where a branch with no known origin set out
         self.shortest = math.log(reference.period)
         profile = reference.profile
         # A compartment counts by its shape, so that deeper troughs do not need more steps.
@@ -56,7 +57,9 @@ class OrbitCurve(Curve):
         phase = self.row(on_mesh * profile.velocity, 0.0)
         # A forced orbit has the forcing's period, and no freedom of phase.
         self.phase = (
-            phase / np.abs(phase).sum() if reference.system.is_autonomous else self.period_row
+            phase / (np.abs(phase).sum() or 1)
+            if reference.system.is_autonomous
+            else self.period_row
         )
         self.anchor = self.unknowns(reference)
 
@@ -120,6 +123,7 @@ class OrbitCurve(Curve):
 
     def moved(self, reference: Orbit) -> Self:
         curve = type(self)(reference, self.axes, doubled=self.doubled)
+        curve.home = self.home
         curve.shortest = min(curve.shortest, self.shortest)
         return curve
 
@@ -128,7 +132,7 @@ class OrbitCurve(Curve):
         needs = orbit.needs(for_multipliers=self.needs_multipliers)
         profile, direction = orbit.profile, self.profile(node.tangent)
         if needs.max() > 1.3 or needs.mean() < 0.7:
-            mesh = profile.mesh_for(needs)
+            mesh = orbit.fitting_mesh(needs)
             profile, direction = profile.on(mesh), direction.on(mesh)
         curve = self.moved(Orbit(orbit.system, orbit.positive, profile, orbit.period, orbit.varied))
         tangent = np.append(direction.values, node.tangent[self.count :])
@@ -184,6 +188,16 @@ class CycleCurve(OrbitCurve):
         )
 
     def ending(self, segment: Segment) -> str | None:
+        if self.home and segment.start is not self.home:
+            target, heading = self.home.u[-1], np.sign(self.home.tangent[-1])
+            if (
+                heading * (segment.start.u[-1] - target)
+                < 0
+                <= heading * (segment.end.u[-1] - target)
+            ):
+                back = segment.root(lambda node: node.u[-1] - target)[1]
+                if orbit_of(back).is_like(orbit_of(self.home)):
+                    return End.CLOSED
         longer = segment.end.u[self.count] - self.shortest
         settled = all(
             abs(node.tangent[-1]) < _SETTLED * node.tangent[self.count]

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from epispec.dynamics.attractors.survey import Survey
 from epispec.dynamics.cycles.branch import (
     HOMOCLINIC,
     CycleBranch,
@@ -15,18 +16,27 @@ from epispec.dynamics.cycles.branch import (
 )
 from epispec.dynamics.cycles.curves import FADED, HALVED, LONG, SHRANK, CycleCurve, orbit_of
 from epispec.dynamics.cycles.orbit import LINGERS, Orbit
-from epispec.dynamics.cycles.settling import last_turn
-from epispec.dynamics.cycles.starts import from_doubling, from_hopf, from_invasion, from_samples
+from epispec.dynamics.cycles.starts import (
+    constant_orbit,
+    from_doubling,
+    from_hopf,
+    from_invasion,
+    from_orbit,
+    polished,
+)
 from epispec.dynamics.diagram import Diagram
 from epispec.dynamics.special_points import SpecialPoint, curve_of, place
+from epispec.dynamics.steady import steady_states
 from epispec.dynamics.system import System
-from epispec.errors import EpispecError
+from epispec.errors import InputError
+from epispec.model.forcing import time_averaged
 from epispec.numerics.arrays import Array
 from epispec.numerics.axis import Axis
 from epispec.numerics.continuation import Node
 
 MAX_DOUBLINGS = 3
 _TOO_LONG = "was cut short: its period passed 100 times its shortest"
+_FORCED_SEEDS = (0.03, 0.5, 0.97)
 _MAX_BRANCHES = 40
 _SAME_VALUE = 1e-9  # along the axis
 _NEAR = 0.05  # of an orbit to a steady state, beside the orbit's size
@@ -64,7 +74,13 @@ class CycleDiagram:
         ]
         ends = [(i, b._end(which)) for i, b in enumerate(self.branches) for which in (0, 1)]
         found += [(i, node) for i, node in ends if node.u[-1] == coordinate == self.axis.ends[0]]
-        return [(i, orbit_of(node)) for i, node in found]
+        orbits = [(i, orbit_of(node)) for i, node in found]
+        # A closed branch overlaps itself, and a symmetric one comes back shifted in phase.
+        return [
+            (i, x)
+            for k, (i, x) in enumerate(orbits)
+            if not any(j == i and x.is_like(y, 1e-6) for j, y in orbits[:k])
+        ]
 
     def census(self, value: float) -> Census:
         coordinate = self.axis.coordinate(value)
@@ -120,16 +136,25 @@ class CycleDiagram:
 def trace_cycles(
     system: System, axis: Axis, steady: Diagram, progress: Callable[[str], None] = lambda _: None
 ) -> CycleDiagram:
-    """From each Hopf point and period doubling; then by simulation wherever nothing attracts."""
+    """From each Hopf point and period doubling; then by simulation wherever nothing attracts.
+
+    Under forcing, `steady` is empty and the branches start from the averaged model.
+    """
     tracer = _Tracer(CycleDiagram(system, axis, steady, [], []), progress)
     for point in steady.points:
         if point.frequency and not tracer.is_joined(point):
             progress(f"from the Hopf point at {axis.name} = {point.value:.6g}")
             first = from_hopf(CycleCurve, system, (axis,), point._node.data, point.frequency)
             tracer.add(first, point, SHRANK, 0)
+    if not system.is_autonomous:
+        low, high = axis.ends
+        for share in _FORCED_SEEDS:
+            tracer.seed_forced(axis.value(low + share * (high - low)))
+        if axis.low < system.present[0] < axis.high:
+            tracer.simulate(float(system.present[0]))  # subharmonics lie on branches of their own
     tracer.invade()
     tried: list[float] = []
-    while len(tried) < 6:
+    while len(tried) < 3:
         gaps = [
             census
             for low, high, census in tracer.found.regimes()
@@ -140,7 +165,7 @@ def trace_cycles(
         if not gaps:
             break
         tried.append(gaps[0].value)
-        tracer.simulate(gaps[0])
+        tracer.simulate(gaps[0].value)
         tracer.invade()
     return tracer.found
 
@@ -198,7 +223,7 @@ class _Tracer:
                 self.add(from_doubling(point.orbit, self.axis), point, HALVED, doublings + 1)
 
     def invade(self) -> None:
-        """Where empty compartments become able to grow along a cycle, unless a branch ends there."""
+        """Where empty compartments can grow along a cycle, unless a branch ends there."""
         while waiting := [p for p in self.found.points if p.is_invasion and p not in self.invaded]:
             point = waiting[0]
             self.invaded.append(point)
@@ -250,19 +275,32 @@ class _Tracer:
         else:
             branch.ends[which] = _TOO_LONG
 
-    def simulate(self, census: Census) -> None:
-        system, where = self.found.system, f"{self.axis.name} = {census.value:.6g}"
+    def simulate(self, value: float) -> None:
+        where = f"{self.axis.name} = {value:.6g}"
         self.progress(f"looking for a cycle at {where}")
-        fullest = max((x for _, x, _ in census.states), key=np.count_nonzero)
-        varied, node = np.array([census.value]), None
-        with suppress(EpispecError):
-            turn = last_turn(system, varied, fullest)
-            node = turn and from_samples(system, (self.axis,), varied, *turn)
-        period = orbit_of(node).period if node else 0
-        if node and not any(abs(orbit.period / period - 1) < 1e-5 for _, orbit in census.cycles):
-            self.add(node, None, None, 0)
-        else:
-            self.found.notes.append(f"At {where} no equilibrium or cycle was found to attract.")
+        with suppress(InputError):
+            survey = Survey(self.found.system.fixed_at(np.array([value])))
+            survey.fates([survey.initial, *survey.spread(survey.batch // 4)])
+            for attractor in survey.attractors:
+                self.add_through(attractor.orbit, value)
+            for kind in {attractor.kind for attractor in survey.attractors} & {"torus", "chaotic"}:
+                self.found.notes.append(f"At {where} there is a {kind} attractor.")
+
+    def seed_forced(self, value: float) -> None:
+        """From each steady state of the averaged model."""
+        with suppress(InputError):
+            fixed = self.found.system.fixed_at(np.array([value]))
+            points = steady_states(System(time_averaged(fixed.model))).points
+            for point in (point for point in points if point.x.any() and not fixed.is_autonomous):
+                self.add_through(polished(constant_orbit(fixed, point.x)), value)
+                self.invade()
+
+    def add_through(self, orbit: Orbit | None, value: float) -> None:
+        if orbit and not any(
+            orbit.is_like(known, 1e-3) for _, known in self.found.orbits_at(value)
+        ):
+            self.progress(f"from a cycle at {self.axis.name} = {value:.6g}")
+            self.add(from_orbit(orbit, self.found.system, self.axis, value), None, None, 0)
 
 
 def _distance(orbit: Orbit, x: Array) -> float:

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from epispec.dynamics.system import Linearization, System
+from epispec.model.forcing import jump_times
 from epispec.numerics.arrays import Array, ComplexArray, Indices, Mask
 from epispec.numerics.collocation import Condensed, transfer_matrices
 from epispec.numerics.floquet import multipliers, product_eigenvalues
@@ -59,6 +60,32 @@ class Orbit:
     period: float
     varied: Array
 
+    @property
+    def multiple(self) -> int | None:
+        """Of the forcing's period, if there is forcing."""
+        forcing = None if self.system.is_autonomous else self.system.model.period
+        return round(self.period / forcing) if forcing else None
+
+    @cached_property
+    def signature(self) -> Array:
+        """What does not depend on its phase or mesh: the logarithms of its period and extremes."""
+        return np.concatenate([[np.log(self.period)], *self.profile.extremes()])
+
+    def is_like(self, other: "Orbit", tolerance: float = 1e-4) -> bool:
+        same = np.array_equal(self.positive, other.positive)
+        return same and bool(np.abs(self.signature - other.signature).max() < tolerance)
+
+    def fitting_mesh(self, needs: Array) -> Array:
+        """With a mesh point at each jump of the forcing."""
+        mesh, multiple = self.profile.mesh_for(needs), self.multiple
+        if multiple:
+            moved = dict(zip(self.system.vary, self.varied.tolist(), strict=True))
+            jumps = np.array(jump_times(self.system.model, moved)) / self.period
+            jumps = (jumps + np.arange(multiple)[:, None] / multiple).ravel()
+            spare = np.abs(mesh[:, None] - jumps).argmin(axis=0)
+            mesh = np.union1d(np.delete(mesh, spare), [0, 1, *jumps])
+        return mesh
+
     def states(self, logarithms: Array) -> Array:
         x = np.zeros((*logarithms.shape[:-1], len(self.positive)))
         x[..., self.positive] = np.exp(logarithms)
@@ -76,7 +103,7 @@ class Orbit:
     def _at(self, shares: Array) -> Linearization:
         logarithms = self.profile.within(shares).reshape(-1, self.positive.sum())
         times = self.period * self.profile.times(shares).ravel()
-        return self.system._at_each(self.states(logarithms), self.varied, times)
+        return self.system.at_each(self.states(logarithms), self.varied, times)
 
     def _field(self, at: Linearization) -> tuple[Array, Array, Array]:
         """In logarithms and per period: the field, and its derivatives by state and parameter."""

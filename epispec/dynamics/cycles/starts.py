@@ -7,7 +7,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from epispec.dynamics.cycles.curves import SMALLEST, CycleCurve, OrbitCurve, orbit_of
+from epispec.dynamics.cycles.curves import SMALLEST, CycleCurve, OrbitCurve
 from epispec.dynamics.cycles.orbit import Orbit
 from epispec.dynamics.reduction import Reduction
 from epispec.dynamics.system import Linearization, System
@@ -17,7 +17,8 @@ from epispec.numerics.continuation import Node, correct, pinned
 from epispec.numerics.profile import FEWEST_INTERVALS, GAUSS, Profile
 from epispec.numerics.spectrum import eigenvectors
 
-_FIRST_INTERVALS = 96
+_ITERATIONS = 25
+_COLLAPSED = 1e-2  # of the first guess: Newton is heading for the steady state inside it
 _TRACE = 1e-7
 
 
@@ -101,34 +102,57 @@ def from_invasion(orbit: Orbit, axis: Axis) -> Node | None:
     return correct(curve, curve.anchor, curve.weights * rise, iterations=20)
 
 
-def from_samples(
-    system: System, axes: tuple[Axis, ...], varied: Array, times: Array, states: Array
-) -> Node | None:
-    """The orbit near one turn of a trajectory, at those values of the parameters."""
-    positive = system.active & (states.min(axis=0) > 0)
-    logarithms, shares = np.log(states[:, positive]), (times - times[0]) / (times[-1] - times[0])
-    travelled = np.abs(np.diff(logarithms, axis=0) / np.ptp(logarithms, axis=0).clip(1)).max(axis=1)
-    progress = np.append(0, np.cumsum(travelled)) / travelled.sum() + shares
-    mesh = np.interp(np.linspace(0, 2, _FIRST_INTERVALS + 1), progress, shares)
-    nodes = mesh[:-1, None] + np.diff(mesh)[:, None] * GAUSS.nodes
-    values = np.stack([np.interp(nodes, shares, column) for column in logarithms.T], axis=-1)
-    return polished(
-        Orbit(system, positive, Profile(mesh, values), times[-1] - times[0], varied), axes
-    )
+def polished(orbit: Orbit) -> Orbit | None:
+    """Newton's method where nothing varies, with the mesh adapted until it settles.
 
-
-def polished(orbit: Orbit, axes: tuple[Axis, ...]) -> Node | None:
-    """Newton's method with the parameter held, and the mesh adapted until it settles."""
-    node = None
+    The result is constant if there is no cycle but a steady state.
+    """
     for _ in range(3):
-        curve = CycleCurve(orbit, axes)
-        if (node := pinned(curve, curve.anchor, -1, iterations=25)) is None or curve.amplitude(
-            node.u
-        ) < 1e-6:
+        curve = CycleCurve(orbit, ())
+        u = curve.anchor
+
+        def collapsed(u: Array, curve: CycleCurve = curve) -> bool:
+            return curve.amplitude(u) < _COLLAPSED * curve.amplitude(curve.anchor) < math.inf
+
+        for _ in range(_ITERATIONS):
+            try:
+                with np.errstate(all="ignore"):
+                    [step], misfit = curve.solved(u, [], 0)
+            except np.linalg.LinAlgError:
+                return None
+            if not np.isfinite(size := np.abs(step).max()):
+                return None
+            u = u + step / max(1.0, size)
+            if size < curve.rounding / 10 or collapsed(u):
+                break
+        else:
             return None
-        orbit = orbit_of(node)
+        orbit = found = curve.orbit(u)
+        if collapsed(u):
+            level = np.broadcast_to(
+                orbit.profile.values.mean(axis=(0, 1)), orbit.profile.values.shape
+            )
+            return replace(orbit, profile=Profile(orbit.profile.mesh, level))
+        if not misfit < 1e-5 or not abs(u[-1] - curve.anchor[-1]) < 1:
+            return None
         orbit = replace(
-            orbit,
-            profile=orbit.profile.on(orbit.profile.mesh_for(orbit.needs(for_multipliers=True))),
+            orbit, profile=orbit.profile.on(orbit.fitting_mesh(orbit.needs(for_multipliers=True)))
         )
-    return node
+    return found
+
+
+def constant_orbit(system: System, x: Array) -> Orbit:
+    """A first guess under forcing: staying at one state for a period."""
+    assert system.model.period
+    positive, mesh = system.active & (x > 0), np.linspace(0, 1, 4 * FEWEST_INTERVALS + 1)
+    values = np.tile(np.log(x[positive]), (len(mesh) - 1, len(GAUSS.nodes), 1))
+    return Orbit(system, positive, Profile(mesh, values), system.model.period, system.present)
+
+
+def from_orbit(orbit: Orbit, system: System, axis: Axis, value: float) -> Node | None:
+    """An orbit of the model at one value of the parameter, as a node."""
+    is_even = bool(orbit.multiple and orbit.multiple % 2 == 0)
+    curve = CycleCurve(
+        replace(orbit, system=system, varied=np.array([value])), (axis,), doubled=is_even
+    )
+    return pinned(curve, curve.anchor, -1, iterations=25)

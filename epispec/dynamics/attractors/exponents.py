@@ -1,0 +1,97 @@
+"""Lyapunov spectra, with error bars, of paths and of periodic orbits."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from epispec.dynamics.attractors.flow import Path
+from epispec.dynamics.cycles.orbit import Orbit
+from epispec.dynamics.reduction import Reduction
+from epispec.dynamics.system import System
+from epispec.numerics.arrays import Array
+from epispec.numerics.collocation import transfer_matrices
+from epispec.numerics.lyapunov import growth
+from epispec.numerics.profile import GAUSS
+
+_BLOCKS = 8  # of each path; the first only aligns the directions
+_TURNS = 24
+_STEP = 1.5  # times the fastest rate, along an orbit
+_MAX_SUBSTEPS = 64
+
+
+def _transfer(system: System, times: Array, ends: Array, stages: Array) -> Array:
+    """On the reduced system, and relative to each compartment that stays positive."""
+    reduction = Reduction.of(system, system.at(ends[0]))
+    kept, widths = reduction.kept, np.diff(times)
+    when = times[:-1, None] + widths[:, None] * GAUSS.stages
+    at = system.at_each(stages.reshape(-1, ends.shape[1]), None, when.ravel())
+    matrices = (at.field[:, kept, 1 : 1 + ends.shape[1]] @ reduction.basis).reshape(
+        len(widths), -1, len(kept), len(kept)
+    )
+    own = ends[:, kept]
+    lasting = (own.min(axis=0) > 0) & (own[-len(own) // 4 :].max(axis=0) > 1e-3 * own.max(axis=0))
+    units = np.where(lasting, own, np.abs(ends).max())
+    return transfer_matrices(GAUSS, widths, matrices) * units[:-1, None, :] / units[1:, :, None]
+
+
+def of_paths(system: System, paths: Sequence[Path]) -> tuple[Array, Array, float]:
+    """The exponents, largest first; their standard errors; and the time that each path covers."""
+    steps = min(len(path.times) - 1 for path in paths) // _BLOCKS * _BLOCKS
+    transfers, spans = [], []
+    for path in paths:
+        t, x = path.times[-steps - 1 :], path.states[-steps - 1 :]
+        slope, h, s = (
+            system.at_each(x, None, t).field[..., 0] * system.active,
+            np.diff(t)[:, None, None],
+            GAUSS.stages[:, None],
+        )
+        chord = np.diff(x, axis=0)[:, None]
+        bend = (1 - s) * (h * slope[:-1, None] - chord) - s * (h * slope[1:, None] - chord)
+        transfers.append(_transfer(system, t, x, x[:-1, None] + s * chord + s * (1 - s) * bend))
+        spans.append(np.diff(t[:: steps // _BLOCKS]))
+    grown, time = growth(np.stack(transfers, axis=1), _BLOCKS)[1:], np.array(spans).T[1:]
+    rates = grown.sum(axis=(0, 1)) / time.sum()
+    if len(paths) >= 4:  # whole paths are independent, and neighbouring blocks are not
+        grown, time = grown.sum(axis=0), time.sum(axis=0)
+    samples = (grown / time[..., None]).reshape(-1, len(rates))
+    order, span = np.argsort(-rates), float(np.mean(np.sum(spans, axis=1)))
+    # A bounded stretch at either end of a path biases an exponent by about 1/time.
+    return (
+        rates[order],
+        (samples.std(axis=0, ddof=1) / np.sqrt(len(samples)))[order] + 0.5 / span,
+        span,
+    )
+
+
+def of_orbit(orbit: Orbit) -> tuple[Array, Array]:
+    """From the multipliers where they are resolved, and by going round many times otherwise."""
+    system, floquet, profile = orbit.system, orbit.floquet, orbit.profile
+    fastest = np.abs(np.linalg.eigvals(np.nan_to_num(orbit._at(np.zeros(1)).jacobian))).max(axis=1)
+    counts = (
+        np.ceil(profile.widths * orbit.period * fastest / _STEP).clip(1, _MAX_SUBSTEPS).astype(int)
+    )
+    shares = np.interp(np.arange(counts.sum() + 1), np.append(0, np.cumsum(counts)), profile.mesh)
+    stages = shares[:-1, None] + np.diff(shares)[:, None] * GAUSS.stages
+    once = _transfer(
+        system, shares * orbit.period, orbit.states(profile(shares)), orbit.states(profile(stages))
+    )
+    turns = int(np.clip(20_000 // len(once), 4, _TURNS)) // 4 * 4
+    early, late = growth(np.tile(once, (turns, 1, 1))[:, None], 4)[2:, 0] / (
+        orbit.period * turns / 4
+    )
+    order = np.argsort(-late)
+    rates, errors = (
+        (early + late)[order] / 2,
+        np.abs(early - late)[order] + 1e-5 * np.abs(late[order]),
+    )
+    errors += np.abs(rates) * (counts.max() == _MAX_SUBSTEPS)
+    known = sorted(
+        [(0.0, floquet.error)] * system.is_autonomous
+        + list(zip(floquet.exponents, floquet.noise, strict=True)),
+        reverse=True,
+    )
+    for i, (exponent, noise) in enumerate(known[: len(rates)]):
+        if not noise < 1e-2:
+            break
+        rates[i], errors[i] = exponent / orbit.period, noise / orbit.period
+    return rates, errors

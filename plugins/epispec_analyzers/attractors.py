@@ -1,0 +1,211 @@
+"""The `attractors` analyzer: where the model ends up, and from where."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from epispec.plugin import (
+    Analyzer,
+    Block,
+    Context,
+    Evidence,
+    Finding,
+    NoOptions,
+    NotApplicable,
+    Record,
+    Result,
+    Table,
+    Text,
+)
+from epispec.toolkit import Array, Survey, System
+from epispec.toolkit import Attractor as Found
+from epispec_analyzers.basins import BasinSlice, Introduction, basin_slice, smallest_introduction
+from epispec_analyzers.common import State, counted, listed
+
+_WORDS = {
+    "equilibrium": "an equilibrium",
+    "cycle": "a cycle",
+    "torus": "a torus",
+    "chaotic": "a chaotic attractor",
+    "unbounded": "unlimited growth",
+}
+_DRAWN = 1500  # points of an attractor that are kept for figures
+
+
+class Attractor(Record):
+    kind: Literal["equilibrium", "cycle", "torus", "chaotic", "unbounded"]
+    endemic: bool
+    period: float | None
+    multiple: int | None  # of the forcing's period
+    range: dict[str, tuple[float | None, float | None]]  # None is infinite
+    lyapunov_exponents: list[float]
+    lyapunov_errors: list[float]
+    basin_share: float
+    from_initial: bool
+    start: State | None  # one that leads to it
+    family: bool  # where it ends within `range` depends on the start
+    path: dict[str, list[float]] | None  # a stretch of it
+
+    @property
+    def words(self) -> str:
+        text = _WORDS[self.kind]
+        if self.kind == "equilibrium":
+            text = (
+                f"{'an endemic' if self.endemic else 'a disease-free'} "
+                f"equilibrium{' that depends on the start' * self.family}"
+            )
+        if self.period:
+            text += (
+                f" of period {self.period:.7g}"
+                + f" ({self.multiple} times the forcing)"
+                * bool(self.multiple and self.multiple > 1)
+            )
+        return text
+
+
+class Attractors(Result):
+    attractors: list[Attractor]
+    boundary: list[Attractor]  # what only starts on the boundary reach
+    starts: int
+    unsettled: int
+    introduction: Introduction | None
+    basin: BasinSlice | None
+    evidence: Evidence = "numerical"
+
+    def findings(self) -> Sequence[Finding]:
+        words = [each.words for each in self.attractors]
+        text = (
+            f"In the long run: {listed(words)}."
+            if len(words) == 1
+            else (
+                f"{counted(len(words), 'attractor').capitalize()} "
+                f"{'was found' if not words else 'coexist: ' + listed(words)}."
+            )
+        )
+        text += f" {self.unsettled} of {self.starts} starts had not settled." * bool(self.unsettled)
+        found = [Finding(text)]
+        if least := self.introduction:
+            found.append(
+                Finding(
+                    f"The infection persists from an introduction of {least.compartment} = "
+                    f"{least.value:.3g}, and dies out from less."
+                )
+            )
+        return found
+
+    def blocks(self) -> Sequence[Block]:
+        blocks: list[Block] = [
+            Text(
+                f"Numerical, from {self.starts} starts spread over the feasible region, of "
+                f"which {self.unsettled} had not settled."
+            )
+        ]
+        for each in [*self.attractors, *self.boundary]:
+            share = (
+                "only from the boundary"
+                if each in self.boundary
+                else f"from {each.basin_share:.0%} of the starts"
+            )
+            caption = (
+                f"{each.words[0].upper()}{each.words[1:]}, "
+                f"{share}{', and from the initial state' * each.from_initial}:"
+            )
+            rows = [
+                (name, *("infinite" if x is None else x for x in ends))
+                for name, ends in each.range.items()
+            ]
+            if all(low == high for _, low, high in rows):
+                blocks.append(Table(["", "value"], [row[:2] for row in rows], caption))
+            else:
+                blocks.append(Table(["", "least", "greatest"], rows, caption))
+            if each.kind != "equilibrium" and each.lyapunov_exponents:
+                pairs = zip(each.lyapunov_exponents, each.lyapunov_errors, strict=True)
+                blocks.append(
+                    Text(
+                        f"Lyapunov exponents: {', '.join(f'{x:.5g} ± {e:.1g}' for x, e in pairs)}."
+                    )
+                )
+        return blocks
+
+
+def surveyed(context: Context[NoOptions]) -> Survey:
+    system = System(context.model)
+    if not system.is_autonomous and not context.model.period:
+        raise NotApplicable(
+            "The rates depend on time and no period is declared, so there are no "
+            "attractors. Add period under [model], or use `epispec simulate`."
+        )
+    return Survey(system, context.progress)
+
+
+def run(context: Context[NoOptions]) -> Attractors:
+    survey = surveyed(context)
+    special = [survey.initial, *survey.special_starts()]
+    spread = survey.spread(max(survey.batch - len(special), survey.batch * 3 // 4))
+    starts = special + spread
+    fates = survey.fates(starts)
+    inside = [each for each in survey.attractors if each.needs_empty is None]
+    introduction = smallest_introduction(survey, inside)
+    basin = basin_slice(survey, inside) if len(inside) > 1 else None
+
+    def described(found: Found) -> Attractor:
+        share = fates[len(special) :].count(found) / max(len(spread), 1)
+        start = next((x for x, fate in zip(starts, fates, strict=True) if fate is found), None)
+        return _described(survey.system, found, share, fates[0] is found, start)
+
+    # The slices may have found more; those come last, so that the basin's numbers stay right.
+    inside += [
+        each for each in survey.attractors if each.needs_empty is None and each not in inside
+    ]
+    return Attractors(
+        attractors=[described(each) for each in inside],
+        boundary=[described(each) for each in survey.attractors if each.needs_empty is not None],
+        starts=len(spread),
+        unsettled=fates[len(special) :].count(None),
+        introduction=introduction,
+        basin=basin,
+    )
+
+
+def _described(
+    system: System, found: Found, share: float, from_initial: bool, start: Array | None
+) -> Attractor:
+    names, orbit, path = (
+        system.names(system.active),
+        found.orbit if found.kind == "cycle" else None,
+        None,
+    )
+    low, high = (
+        [x if np.isfinite(x) else None for x in own[system.active].tolist()]
+        for own in (found.low, found.high)
+    )
+    if found.path and found.kind != "equilibrium":
+        every = 1 if orbit else 3
+        times, states = found.path.times[::every][:_DRAWN], found.path.states[::every][:_DRAWN]
+        path = {"time": (times - times[0]).tolist()} | dict(
+            zip(names, states.T[system.active].tolist(), strict=True)
+        )
+    return Attractor(
+        kind=found.kind,
+        endemic=bool(found.high[system.mask(system.model.infected)].any()),
+        period=orbit.period if orbit else None,
+        multiple=orbit.multiple if orbit else None,
+        range=dict(zip(names, zip(low, high, strict=True), strict=True)),
+        lyapunov_exponents=found.exponents.tolist(),
+        lyapunov_errors=found.errors.tolist(),
+        basin_share=share,
+        from_initial=from_initial,
+        start=None if start is None else system.state(start),
+        family=found.in_family and not np.allclose(found.low, found.high, rtol=1e-6, atol=0),
+        path=path,
+    )
+
+
+analyzer = Analyzer(
+    "attractors",
+    run,
+    title="Long-run behaviour",
+    description="Attractors, their Lyapunov exponents and their basins",
+    order=80,
+)
