@@ -2,7 +2,7 @@
 
 from epispec.analysis.contract import Analyzer, Context, NoOptions, NotApplicable
 from epispec.report.blocks import Block, Finding, Formula, Table, Text
-from epispec.report.result import Evidence, Record, Result
+from epispec.report.result import Evidence, Record, Result, Verdict
 from epispec.spec.library import Function
 
 __all__ = [
@@ -19,4 +19,5 @@ __all__ = [
     "Result",
     "Table",
     "Text",
+    "Verdict",
 ]

@@ -20,16 +20,19 @@ if TYPE_CHECKING:
     from epispec.dynamics.plane.flips import direction_changes
     from epispec.dynamics.plane.plane import trace_plane
     from epispec.dynamics.polynomial import steady_polynomials
+    from epispec.dynamics.proofs.prover import Outcome, all_of
+    from epispec.dynamics.proofs.theorems import Theorems
     from epispec.dynamics.special_points import SpecialPoint
     from epispec.dynamics.stability import local_stability
     from epispec.dynamics.steady import SteadyState, SteadyStates, steady_states
     from epispec.dynamics.system import Linearization, System
     from epispec.expression.tree import Expr
     from epispec.model.forcing import frozen, time_averaged
+    from epispec.model.model import claims_of, relations_in
     from epispec.numerics.arrays import Array
     from epispec.numerics.axis import Axis
     from epispec.numerics.spectrum import irreducible_blocks
-    from epispec.spec.spec import Flow
+    from epispec.spec.spec import Claim, Flow
 
 __all__ = [
     "Algebra",
@@ -37,6 +40,7 @@ __all__ = [
     "Attractor",
     "Axis",
     "Census",
+    "Claim",
     "Crossing",
     "CycleDiagram",
     "Diagram",
@@ -45,16 +49,21 @@ __all__ = [
     "GaveUp",
     "Linearization",
     "Orbit",
+    "Outcome",
     "Season",
     "SpecialPoint",
     "SteadyState",
     "SteadyStates",
     "Survey",
     "System",
+    "Theorems",
+    "all_of",
+    "claims_of",
     "direction_changes",
     "frozen",
     "irreducible_blocks",
     "local_stability",
+    "relations_in",
     "run_limited",
     "steady_polynomials",
     "steady_states",
@@ -82,6 +91,9 @@ if not TYPE_CHECKING:
             "epispec.dynamics.attractors.survey": ["Survey"],
             "epispec.dynamics.cycles.seasons": ["Season"],
             "epispec.model.forcing": ["frozen", "time_averaged"],
+            "epispec.dynamics.proofs.prover": ["Outcome", "all_of"],
+            "epispec.dynamics.proofs.theorems": ["Theorems"],
+            "epispec.model.model": ["claims_of", "relations_in"],
             "epispec.dynamics.polynomial": ["steady_polynomials"],
             "epispec.dynamics.special_points": ["SpecialPoint"],
             "epispec.dynamics.stability": ["local_stability"],
@@ -91,6 +103,6 @@ if not TYPE_CHECKING:
             "epispec.numerics.arrays": ["Array"],
             "epispec.numerics.axis": ["Axis"],
             "epispec.numerics.spectrum": ["irreducible_blocks"],
-            "epispec.spec.spec": ["Flow"],
+            "epispec.spec.spec": ["Claim", "Flow"],
         },
     )

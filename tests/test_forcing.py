@@ -53,7 +53,7 @@ def test_term_time_forcing_against_shooting():
 def test_a_period_that_the_model_does_not_have():
     text = (ROOT / "specs/measles-seasonal.toml").read_text()
     with pytest.raises(
-        epispec.SpecError, match="line 5: the flow S -> E does not repeat with period 1.5"
+        epispec.SpecError, match="line 5: the flow S -> E does not repeat with period 1"
     ):
         epispec.loads(
             text.replace("period = 1", "period = 1.5").replace("value = 0.2", "value = 0")

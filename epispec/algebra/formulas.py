@@ -62,6 +62,17 @@ class Algebra:
 
         return {k: tree.mul(*map(named, tree.factors_of(x))) for k, x in point.items()}, meanings
 
+    @staticmethod
+    def squared(formula: Expr) -> Expr:
+        """With each square root among its factors undone."""
+
+        def square(factor: Expr) -> Expr:
+            if factor.op == "inv":
+                return ONE / square(factor.args[0])
+            return factor.args[0] ** (factor.args[1] * 2) if factor.op == "pow" else factor**2
+
+        return tree.mul(*map(square, tree.factors_of(formula)))
+
     def value(self, formula: Expr) -> float:
         return evaluate([formula], self._values)[0]
 

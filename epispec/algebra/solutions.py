@@ -54,7 +54,7 @@ class Solutions:
 
 def solve(problem: Problem) -> Solutions:
     found = Solutions()
-    if not all(map(_is_identically_zero, problem.identities)):
+    if not all(map(is_identically_zero, problem.identities)):
         found.doubt = "a conserved total could not be proved"
     for face in faces(problem):
         zero = {name: tree.ZERO for name in problem.unknowns if name not in face}
@@ -74,7 +74,7 @@ def solve(problem: Problem) -> Solutions:
     return Solutions(isolated, kept, found.undefined, found.doubt)
 
 
-def _is_identically_zero(identity: Expr) -> bool:
+def is_identically_zero(identity: Expr) -> bool:
     return bool(Ring(atoms_of([identity])).quotient(identity)[0].is_zero())
 
 

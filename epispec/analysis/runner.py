@@ -1,6 +1,7 @@
 """Run analyzers, each after those it requires, and none at the mercy of another."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from os import PathLike
 from typing import Any
@@ -10,12 +11,13 @@ from pydantic import BaseModel
 from epispec.analysis.contract import Analyzer, Context, NotApplicable
 from epispec.analysis.registry import PLUGIN_ERRORS, Plugins, Registry, describe, find_analyzers
 from epispec.analysis.request import Vary, checked_options, chosen_names, varied_ranges
-from epispec.errors import InputError
-from epispec.model.model import Model
+from epispec.errors import InputError, SpecWarning
+from epispec.model.model import Model, spec_of
 from epispec.report.document import document
 from epispec.report.report import Report, as_json
 from epispec.report.result import NoResult, Result
 from epispec.report.terminal import render
+from epispec.spec.draining import draining_warnings
 
 
 def analyze(
@@ -45,6 +47,8 @@ def analyze(
         checked_options(model, registry, options or {}),
         progress,
     )
+    for message in draining_warnings(spec_of(model)):
+        warnings.warn(message, SpecWarning, stacklevel=2)
     for name in [*names, *given.broken]:
         runner.result(name)
     order = [name for name in [*registry.analyzers, *registry.broken] if name in runner.results]

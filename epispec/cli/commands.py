@@ -3,7 +3,7 @@
 import json
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -12,6 +12,10 @@ from epispec.cli import arguments
 from epispec.cli.arguments import PluginOption, SetOption, SpecArgument
 from epispec.cli.output import complain, progress_line, show, width
 from epispec.errors import InputError, suggestion_or_list
+
+if TYPE_CHECKING:
+    from epispec.analysis.registry import Plugins
+    from epispec.report.report import Report
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -87,11 +91,42 @@ def analyze(
         print(report.to_json())
     else:
         show(report._document())
-    failed = {name: result.reason for name, result in report.items() if result.status == "failed"}
-    for name, reason in failed.items():
-        if name not in given.broken:
-            complain("error", f"{name}: {reason}")
-    raise typer.Exit(1 if failed else 0)
+    _finish(report, given)
+
+
+def _finish(report: "Report", given: "Plugins") -> None:
+    for name, result in report.items():
+        if result.status == "failed" and name not in given.broken:
+            complain("error", f"{name}: {result.reason}")
+    raise typer.Exit(0 if all(result.passed for result in report.values()) else 1)
+
+
+@app.command()
+def verify(
+    spec: SpecArgument,
+    settings: SetOption = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")] = False,
+    plugin: PluginOption = None,
+) -> None:
+    """Check the claims in a spec. Exits with 1 if any fails."""
+    from epispec.analysis import runner
+    from epispec.model.model import claims_of
+    from epispec.report.terminal import wrap
+
+    given = arguments.plugins(plugin)
+    model = arguments.model(spec, settings, given)
+    if not claims_of(model):
+        raise InputError(
+            f'{spec} has no claims. Add [[claims]] sections, such as r0 = "beta/gamma".'
+        )
+    with progress_line() as progress:
+        report = runner.analyze(model, ["claims"], plugins=given, progress=progress)
+    if as_json:
+        print(report.to_json())
+    elif report["claims"].status == "ok":
+        for line in report["claims"].lines():
+            print("\n".join(wrap(line, width() if sys.stdout.isatty() else 10_000, later=" " * 10)))
+    _finish(report, given)
 
 
 @app.command()
@@ -135,11 +170,14 @@ def check(spec: SpecArgument, settings: SetOption = None, plugin: PluginOption =
     from epispec.analysis.request import checked_options
     from epispec.model.model import spec_of
     from epispec.report.document import Document, model_sections
+    from epispec.spec.draining import draining_warnings
 
     given = arguments.plugins(plugin)
     model = arguments.model(spec, settings, given)
     if spec_of(model).options:
         checked_options(model, find_analyzers(given), {})
+    for message in draining_warnings(spec_of(model)):
+        complain("warning", message)
     show(Document(model.name, ["The spec is valid."], model_sections(model)))
 
 

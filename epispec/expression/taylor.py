@@ -34,7 +34,7 @@ def taylor(
 ) -> list[_Jet]:
     """The coefficients of 1, s and s^2, up to `order`, of each tree at point + s*direction.
 
-    Names outside `point` stand for themselves. Switches must have been decided. `one_sided`
+    Names outside `point` stand for themselves. `one_sided`
     lets zero times an infinite slope be zero, which is right for I*I^q but wrong for
     sqrt(I)*sqrt(I): check such a result against a number.
     """
@@ -68,6 +68,11 @@ def taylor(
             return [build(current.op, [arg[0] for arg in args]), *flat]
         if current.op in ("add", "neg"):
             return [build(current.op, column) for column in zip(*args, strict=True)]
+        if current.op in ("gt", "not", "and", "or"):
+            return [build(current.op, [arg[0] for arg in args]), *flat]
+        if current.op in ("where", "min", "max", "abs"):
+            test, then, otherwise = _as_choice(current.op, args)
+            return [build("where", [test, a, b]) for a, b in zip(then, otherwise, strict=True)]
         if current.op == "mul":
             return reduce(product, args)
         if current.op != "pow":
@@ -81,6 +86,14 @@ def taylor(
         return chain(args[0], power(base, q), slope, bend)
 
     return fold(trees, visit)
+
+
+def _as_choice(op: str, args: list[_Jet]) -> tuple[Expr, _Jet, _Jet]:
+    if op == "where":
+        return args[0][0], args[1], args[2]
+    first, second = args[0], [neg(x) for x in args[0]] if op == "abs" else args[1]
+    test = build("gt", [first[0], second[0]])
+    return (test, second, first) if op == "min" else (test, first, second)
 
 
 def _derivatives(op: str, x: Expr) -> tuple[Expr, Expr]:
@@ -113,3 +126,8 @@ def jacobian(
     trees = list(trees)
     columns = [taylor(trees, point, {name: ONE}, 1, one_sided=one_sided) for name in names]
     return [[column[row][1] for column in columns] for row in range(len(trees))]
+
+
+def derivative(formula: Expr, name: str) -> Expr:
+    """By one name, piece by piece."""
+    return taylor([formula], {}, {name: ONE}, 1)[0][1]

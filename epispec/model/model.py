@@ -12,12 +12,13 @@ from epispec.expression import tree
 from epispec.expression.evaluate import evaluate
 from epispec.expression.parser import ExpressionError
 from epispec.expression.tree import Expr
+from epispec.spec.claims import relations
 from epispec.spec.examples import open_source
 from epispec.spec.library import Function, Library
 from epispec.spec.period import check_period
 from epispec.spec.reader import check_initial, read_spec
 from epispec.spec.source import Source
-from epispec.spec.spec import Parameter, Spec
+from epispec.spec.spec import Claim, Parameter, Relation, Spec
 from epispec.spec.values import Value, check_within, given_value
 
 
@@ -149,6 +150,18 @@ class Model:
 def spec_of(model: Model) -> Spec:
     """What a model is made of, for the rest of the core."""
     return model._spec
+
+
+def claims_of(model: Model) -> tuple[Claim, ...]:
+    return spec_of(model).claims
+
+
+def relations_in(model: Model, text: str) -> tuple[Relation, ...]:
+    """Comparisons in the model's names, each as a gap and how it compares with zero."""
+    try:
+        return relations(spec_of(model).scope, text)
+    except ExpressionError as error:
+        raise InputError(f"{text}: {error.problem}. {error.fix}") from None
 
 
 def find_parameter(model: Model, name: str) -> Parameter:

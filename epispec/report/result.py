@@ -22,6 +22,11 @@ class Result(Record):
     status: Literal["ok", "not-applicable", "failed"] = "ok"
     reason: str = ""
 
+    @property
+    def passed(self) -> bool:
+        """False makes the command exit with status 1."""
+        return self.status != "failed"
+
     def findings(self) -> Sequence[Finding]:
         """The sentences that lead the report."""
         return []
@@ -31,6 +36,14 @@ class Result(Record):
         fields = self.model_dump(exclude={"status", "reason"})
         rows = [(key, x if isinstance(x, float | None) else str(x)) for key, x in fields.items()]
         return [Table(["quantity", "value"], rows)] if rows else []
+
+
+class Verdict(Record):
+    verdict: Literal["holds", "fails", "undecided"]
+    evidence: Evidence
+    method: str
+    witness: dict[str, Any] | None = None  # always there if it fails
+    scope: str = ""  # the parameter values of which it speaks
 
 
 class NoResult(Result):

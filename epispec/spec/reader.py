@@ -14,6 +14,7 @@ from epispec.expression.parser import KEYWORDS, NAME_PATTERN, ExpressionError, p
 from epispec.expression.printer import to_text
 from epispec.expression.tree import Expr
 from epispec.spec.arrows import arrow_flow, parse_arrow
+from epispec.spec.claims import ClaimReader, relations
 from epispec.spec.library import Library
 from epispec.spec.period import check_period
 from epispec.spec.schema import FlowTable, ParameterTable, SpecFile, validate
@@ -61,6 +62,7 @@ class _Reader:
         flows = self.equations(abbreviations) if file.equations else self.flows()
         region = [gap for i, text in enumerate(file.model.region) for gap in self.region(i, text)]
         period = self.period(flows, values)
+        claims = ClaimReader(self.source, self.scope, {each.name: each for each in parameters})
         return Spec(
             name=file.model.name or Path(self.source.file).stem,
             description=file.model.description,
@@ -77,6 +79,8 @@ class _Reader:
             definitions=tuple(file.definitions.items()),
             region=tuple(region),
             region_text=tuple(file.model.region),
+            claims=tuple(claims.claim(*each) for each in enumerate(file.claims)),
+            scope=self.scope,
             options=_with_floats(file.analyze),
             warnings=self.warnings([*(f.rate for f in flows), *region], compartments),
             source=self.source,
@@ -252,20 +256,12 @@ class _Reader:
 
     def region(self, index: int, text: str) -> list[Expr]:
         with self.source.at(("model", "region", index)):
-            pending, gaps = [parse(text)], []
-            while pending:
-                part = pending.pop()
-                if part.op == "and":
-                    pending += reversed(part.args)
-                elif part.op in ("lt", "le", "gt", "ge"):
-                    left, right = (self.scope.resolve(side) for side in part.args)
-                    gaps.append(
-                        tree.subtract(*((left, right) if "g" in part.op else (right, left)))
-                    )
-                else:
-                    raise ExpressionError(
-                        "a region is made of inequalities", 'Write it like "S + I <= 1".'
-                    )
+            found = relations(self.scope, text)
+            if any(relation == "==" for _, relation in found):
+                raise ExpressionError(
+                    "a region is made of inequalities", "Conserved totals are found for you."
+                )
+            gaps = [gap for gap, _ in found]
             if any(tree.TIME_NAME in gap.names for gap in gaps):
                 raise ExpressionError("a region cannot change in time", "Leave t out.", "t")
         return gaps

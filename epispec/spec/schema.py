@@ -40,6 +40,11 @@ def _short_for(key: str) -> Any:
 
 
 Formula = Annotated[str, PlainValidator(_formula, json_schema_input_type=float | str)]
+# Whether a claimed number was in quotes matters, so it is kept as it came.
+Printed = Annotated[
+    Any, PlainValidator(lambda value: _formula(value) and value, json_schema_input_type=float | str)
+]
+Texts = Annotated[list[str], BeforeValidator(_listed, json_schema_input_type=list[str] | str)]
 Pair = Annotated[tuple[Formula, Formula], BeforeValidator(_pair)]
 
 
@@ -52,9 +57,9 @@ class ModelTable(_Table):
     description: str = ""
     source: str = Field("", description="Where the model was published.")
     time_unit: str = Field("", description="For example 'day'.")
-    region: Annotated[
-        list[str], BeforeValidator(_listed, json_schema_input_type=list[str] | str)
-    ] = Field([], description="Inequalities that narrow the feasible set, as in 'S + I <= 1'.")
+    region: Texts = Field(
+        [], description="Inequalities that narrow the feasible set, as in 'S + I <= 1'."
+    )
     period: Formula | None = Field(None, description="Of the forcing, if the rates repeat in t.")
     format: Literal[1] = Field(1, description="The version of the spec format.")
 
@@ -79,6 +84,41 @@ class FlowTable(_Table):
     infection: StrictBool | None = Field(None, description="Whether it is a new infection.")
 
 
+class EquilibriumClaim(_Table):
+    state: dict[str, Printed] = Field(min_length=1)
+    stable: StrictBool | None = None
+
+
+class BifurcationClaim(_Table):
+    kind: Literal["transcritical", "fold", "hopf", "corner", "pitchfork"]
+    parameter: str
+    value: Printed | None = None
+    criticality: Literal["supercritical", "subcritical"] | None = None
+    direction: Literal["forward", "backward"] | None = None
+
+
+class LyapunovClaim(_Table):
+    function: str
+    region: Texts = []
+
+
+class ClaimTable(_Table):
+    name: str = ""
+    set: dict[str, Formula] = Field({}, description="Parameter values for this claim.")
+    given: str | None = Field(None, description="Conditions on the parameters, as in 'r > d'.")
+    r0: Printed | None = None
+    r0_critical: Printed | None = None
+    equilibrium: EquilibriumClaim | None = None
+    bifurcation: BifurcationClaim | None = None
+    attractor: Literal["chaotic", "cycle", "equilibrium", "torus", "unbounded"] | None = None
+    invariant: str | None = None
+    holds: str | None = None
+    lyapunov: LyapunovClaim | None = None
+    globally_stable: Literal["disease-free", "endemic"] | None = None
+    persistent: StrictBool | None = None
+
+
+CLAIM_KINDS = list(ClaimTable.model_fields)[3:]
 _Compartment = Annotated[
     CompartmentTable,
     BeforeValidator(_short_for("initial"), json_schema_input_type=CompartmentTable | float | str),
@@ -106,6 +146,7 @@ class SpecFile(_Table):
     flows: dict[str, _Flows] = Field({}, description="Arrows such as 'S -> I', with their rates.")
     equations: dict[str, Formula] = Field({}, description="Right-hand sides, in place of flows.")
     new_infections: dict[str, Formula] | None = Field(None, description="With [equations] only.")
+    claims: list[ClaimTable] = Field([], description="Statements for `epispec verify` to check.")
     analyze: dict[str, dict[str, Any]] = Field({}, description="Options for each analyzer.")
 
 
@@ -114,15 +155,16 @@ _TABLE_OF_SECTION: dict[str | int, type[BaseModel]] = {
     "compartments": CompartmentTable,
     "parameters": ParameterTable,
     "flows": FlowTable,
+    "claims": ClaimTable,
 }
 _RESERVED = {
     ("strata",): "Write the compartments of each group out.",
     ("events",): "Write a change in time with where(t < 30, before, after).",
-    ("claims",): "Remove the section.",
 }
 _WANTED = {
     "string_type": "text in quotes",
     "bool_type": "true or false, without quotes",
+    "list_type": "a list; for claims, write [[claims]] with double brackets",
     "dict_type": "a table",
     "model_type": "a table",
 }
@@ -155,6 +197,14 @@ def _explain(error: Any, table: type[BaseModel], source: Source, under: KeyPath)
         return source.error(path, problem, _RESERVED[path], on_key=True)
     if error["type"] == "extra_forbidden":
         holder = _TABLE_OF_SECTION.get(path[0], table) if len(path) > 1 else table
+        inner = {
+            "equilibrium": EquilibriumClaim,
+            "bifurcation": BifurcationClaim,
+            "lyapunov": LyapunovClaim,
+        }
+        holder = (
+            inner.get(str(path[2]), holder) if path[0] == "claims" and len(path) > 3 else holder
+        )
         fix = suggestion_or_list(key, holder.model_fields, "keys allowed here")
         return source.error(path, f"unknown key '{key}'", fix, on_key=True)
     if error["type"] == "missing":

@@ -9,6 +9,7 @@ from functools import reduce
 from epispec.errors import suggestion
 from epispec.expression import tree
 from epispec.expression.parser import NAME_PATTERN, ExpressionError, parse
+from epispec.expression.taylor import derivative
 from epispec.expression.tree import ONE, TIME, ZERO, Expr, build
 from epispec.spec.library import Function, Library
 
@@ -106,6 +107,11 @@ class Scope:
             return self._expand(definition, args)
         if name in ("min", "max") and len(args) >= 2:
             return reduce(lambda a, b: build(name, [a, b]), args)
+        if name == "diff":
+            _check_count(name, ["formula", "name"], args)
+            if args[1].op != "name":
+                raise ExpressionError("diff needs a name second", "Write diff(f(I), I).", name)
+            return derivative(args[0], args[1].value)
         if name in _ARITY:
             _check_count(name, ["x", "y", "z"][: _ARITY[name]], args)
             if name == "sqrt":

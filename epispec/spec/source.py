@@ -111,6 +111,9 @@ class Source:
         first, second = (keys, values) if on_key else (values, keys)
         return first.get(path) or second.get(path) or (0, 0)
 
+    def _line_of(self, end: int) -> str:
+        return self.text[self.text.rfind("\n", 0, end) + 1 : end]
+
     def _place(self, start: int, end: int) -> Place:
         if not end:
             return Place(self.file)
@@ -131,10 +134,18 @@ class Source:
         table: KeyPath = ()
         path: KeyPath = ()
         brackets: list[KeyPath] = []  # the path of each open array or inline table
+        counts: dict[KeyPath, int] = {}  # of each array of tables
         reading = "key"
         for token in _TOKEN.finditer(self.text):
             text, is_word = token[0], token.lastgroup in ("string", "bare")
             if text == "\n" and not brackets:
+                if reading == "header" and self._line_of(token.start()).lstrip().startswith("[["):
+                    counts[path] = counts.get(path, -1) + 1
+                    values[(*path, counts[path])] = (
+                        self.text.rfind("\n", 0, token.start()) + 1,
+                        token.start(),
+                    )
+                    path = (*path, counts[path])
                 table = path if reading == "header" else table
                 path, reading = table, "key"
             elif text in "]}" and brackets:

@@ -8,6 +8,7 @@ from typing import Any
 from epispec.expression.tree import Expr
 from epispec.spec.source import Source
 
+Relation = tuple[Expr, str]  # a gap, and one of > >= == between it and zero
 Weights = tuple[tuple[str, Fraction], ...]
 
 
@@ -44,6 +45,28 @@ class Flow:
 
 
 @dataclass(frozen=True)
+class Figure:
+    """A number as a paper prints it."""
+
+    value: float
+    tolerance: float
+    text: str
+
+    def matches(self, value: float) -> bool:
+        return abs(value - self.value) <= self.tolerance * (1 + 1e-9)
+
+
+@dataclass(frozen=True)
+class Claim:
+    name: str
+    kind: str  # the key that states it
+    text: str  # what is claimed, in words
+    set: Mapping[str, str]
+    given: tuple[Relation, ...]
+    parts: Mapping[str, Any]  # Figures, formulas and Relations, by kind
+
+
+@dataclass(frozen=True)
 class Spec:
     name: str
     description: str
@@ -57,6 +80,8 @@ class Spec:
     definitions: tuple[tuple[str, str], ...]
     region: tuple[Expr, ...]  # each must be nonnegative
     region_text: tuple[str, ...]
+    claims: tuple[Claim, ...]
+    scope: Any  # resolves further formulas
     options: Mapping[str, Mapping[str, Any]]
     warnings: tuple[str, ...]
     source: Source

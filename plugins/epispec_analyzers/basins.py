@@ -46,17 +46,14 @@ def smallest_introduction(survey: Survey, attractors: list[Attractor]) -> Introd
     """Into the last infected compartment of a stable disease-free state, from its largest one."""
     system, model = survey.system, survey.system.model
     infected = system.mask(model.infected)
-    free = [
-        each
-        for each in attractors
-        if not each.high[infected].any() and each.high.any() and not each.in_family
-    ]
+    free = [each for each in attractors if not each.high[infected].any() and not each.in_family]
+    free.sort(key=lambda each: -each.high.sum())
     if not free or not any(each.high[infected].any() for each in attractors):
         return None
     base = free[0].path.states[0] if free[0].path else free[0].low
     into = int(np.flatnonzero(infected)[-1])
     source = _largest_other(survey, base, into)
-    is_moved = survey.sizes[source] == survey.sizes[into] and not infected[source]
+    is_moved = survey.sizes[source] == survey.sizes[into] and base[source] > 0
     direction = np.eye(len(base))[into] - is_moved * np.eye(len(base))[source]
     low, high = np.array([_LEAST, 0.999]) * (base[source] if is_moved else survey.sizes[into])
     for attempt in range(2):

@@ -17,7 +17,6 @@ from epispec.plugin import (
 )
 from epispec.toolkit import (
     Algebra,
-    SteadyState,
     SteadyStates,
     System,
     steady_polynomials,
@@ -142,8 +141,8 @@ def _polynomial_blocks(polynomial: Polynomial) -> list[Block]:
     ]
 
 
-def found_equilibria(context: Context[Any]) -> tuple[System, dict[str, SteadyState]]:
-    """For an analyzer that requires `equilibria`: the system and its steady states, by label."""
+def found_steady_states(context: Context[Any]) -> tuple[System, SteadyStates]:
+    """For an analyzer that requires `equilibria`: the system and its steady states."""
     return context.shared[__name__]
 
 
@@ -151,7 +150,7 @@ def run(context: Context[Options]) -> Equilibria:
     system = autonomous_system(context.model)
     found = steady_states(system, context.options.seconds)
     points = labelled(system, found.points)
-    context.shared[__name__] = system, points
+    context.shared[__name__] = system, found
     polynomials = []
     if context.model.infected and not found.searched:
         name, seconds = context.model.infected[-1], context.options.seconds * _POLYNOMIAL_SHARE

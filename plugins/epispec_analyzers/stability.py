@@ -16,8 +16,8 @@ from epispec.plugin import (
     Text,
 )
 from epispec.toolkit import local_stability
-from epispec_analyzers.common import Kind, kind_of, listed
-from epispec_analyzers.equilibria import found_equilibria
+from epispec_analyzers.common import Kind, kind_of, labelled, listed
+from epispec_analyzers.equilibria import found_steady_states
 
 _MAX_SHOWN = 8  # eigenvalues in the report; the JSON has them all
 
@@ -97,7 +97,8 @@ class Stability(Result):
 
 
 def run(context: Context[NoOptions]) -> Stability:
-    system, points = found_equilibria(context)
+    system, steady = found_steady_states(context)
+    points = labelled(system, steady.points)
     judged = []
     for label, point in points.items():
         found = local_stability(system, point)

@@ -1,0 +1,1 @@
+"""Theorems about a model: invariant regions, persistence and global stability."""

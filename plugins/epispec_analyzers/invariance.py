@@ -1,0 +1,80 @@
+"""The `invariance` analyzer: positivity, and a bounded invariant region."""
+
+from collections.abc import Sequence
+
+from epispec.plugin import Analyzer, Block, Context, Finding, Record, Result, Text, Verdict
+from epispec.toolkit import Survey, System, Theorems
+from epispec_analyzers.common import Seconds, listed
+from epispec_analyzers.verdicts import in_words, refuted, verdict_of
+
+
+class Options(Record):
+    seconds: Seconds = 30
+
+
+class Invariance(Result):
+    positivity: Verdict
+    bounded: Verdict
+    region: list[str]
+    counters: list[str]  # left out of `bounded`, since they only ever fill
+
+    def findings(self) -> Sequence[Finding]:
+        if self.positivity.verdict == "fails":
+            return [Finding(f"Solutions can leave the feasible region: {self.positivity.method}.")]
+        if self.positivity.verdict == "undecided":
+            return [Finding("It is undecided whether solutions stay nonnegative.")]
+        text = "Solutions stay nonnegative" + f" and within {listed(self.region)}" * bool(
+            self.region
+        )
+        ending = {
+            "holds": ".",
+            "fails": ", but some grow without bound.",
+            "undecided": "; no bound on them all was proved.",
+        }
+        return [Finding(f"{text} (proved){ending[self.bounded.verdict]}")]
+
+    def blocks(self) -> Sequence[Block]:
+        blocks: list[Block] = [
+            Text(f"{name}: {x.verdict}, {in_words(x)}.")
+            for name, x in (("Positivity", self.positivity), ("Boundedness", self.bounded))
+        ]
+        blocks += [Text(f"Invariant: {inequality}") for inequality in self.region]
+        return blocks + [Text(f"The counters {listed(self.counters)} are left out.")] * bool(
+            self.counters
+        )
+
+
+def run(context: Context[Options]) -> Invariance:
+    system = System(context.model)
+    theorems = Theorems(system, context.options.seconds)
+    bounded = verdict_of(theorems.boundedness)
+    if (
+        bounded.verdict == "undecided"
+        and theorems.positivity.holds
+        and (system.is_autonomous or context.model.period)
+    ):
+        survey = Survey(system, context.progress)
+        starts = [survey.initial, *survey.special_starts(), *survey.spread(survey.batch // 4)]
+        for start, fate in zip(starts, survey.fates(starts), strict=True):
+            if fate and fate.kind == "unbounded":
+                bounded = refuted(
+                    "the solution from this state passes 1e12 times the model's scale",
+                    system.state(start),
+                )
+                break
+    return Invariance(
+        positivity=verdict_of(theorems.positivity),
+        bounded=bounded,
+        region=theorems.region,
+        counters=list(system.counters),
+    )
+
+
+analyzer = Analyzer(
+    "invariance",
+    run,
+    title="Invariant region",
+    description="Proofs of positivity and of a bounded invariant region",
+    options=Options,
+    order=10,
+)
