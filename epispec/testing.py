@@ -61,7 +61,7 @@ def check_positivity(model: Model, *, examples: int = 100) -> None:
 def check_invariant_region(
     model: Model, region: str | Sequence[str], *, examples: int = 100
 ) -> None:
-    """Raise AssertionError if a state on the border of the region, such as "S + I <= 1", moves out."""
+    """Raise AssertionError if a state on the border of a region such as "S <= 1" moves out."""
     texts = [region] if isinstance(region, str) else list(region)
     borders = [(text, gap) for text in texts for gap, _ in relations_in(model, text)]
     if any(gap.names.isdisjoint(model.compartments) for _, gap in borders):
@@ -116,7 +116,7 @@ def _check(
 
 
 def _on_border(gap: tree.Expr, values: dict[str, float], names: Sequence[str]) -> dict[str, float]:
-    """The state scaled, in the compartments of the gap, to where that is zero; empty if it cannot be."""
+    """The state with the gap's compartments scaled to where it is zero; empty if they cannot be."""
     moved = [name for name in names if name in gap.names]
     if gap.op == "name":
         return values | {gap.value: 0.0}

@@ -88,7 +88,7 @@ class Algebra:
         """The formula in spec syntax, if it is short, in the parameters, and has this value."""
         usable = formula.names <= set(parameters) and length(formula) <= MAX_SYMBOLS
         agrees = isclose(self.value(formula), expected, rel_tol=_AGREES)
-        return to_text(tree.fold([formula], _with_fractions)[0]) if usable and agrees else None
+        return as_printed(formula) if usable and agrees else None
 
     def substitute(self, formulas: Iterable[Expr], point: Mapping[str, Expr]) -> list[Expr]:
         return self._without_zero_powers(tree.substitute(near(formulas, self._values), point))
@@ -203,6 +203,10 @@ class Algebra:
         if root.op != "pow":
             return self.tidy((-b - root) / a / 2), self.tidy((-b + root) / a / 2)
         return (-b - root) / a / 2, (-b + root) / a / 2
+
+
+def as_printed(formula: Expr) -> str:
+    return to_text(tree.fold([formula], _with_fractions)[0])
 
 
 def _with_fractions(current: Expr, args: list[Expr]) -> Expr:

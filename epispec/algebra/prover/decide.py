@@ -32,7 +32,20 @@ _SIGNS = "the signs of coefficients"
 
 
 def _by_signs(goal: Goal) -> bool:
-    return any(each.is_plain or _by_roots(each) for each in islice(rewritings(goal, 3), 400))
+    return any(
+        each.is_plain or _by_roots(each) or _by_squares(each)
+        for each in islice(rewritings(goal, 3), 400)
+    )
+
+
+def _by_squares(goal: Goal) -> bool:
+    """Leave out the variables that only add, and see whether the rest is a square."""
+    taking = [monomial for monomial, value in goal.poly.terms() if value < 0]
+    if goal.strictly or not taking or len(goal.poly) > 200:
+        return False
+    idle = {i: 0 for i, column in enumerate(zip(*taking, strict=True)) if not any(column)}
+    constant, factors = goal.poly.subs(idle).factor()
+    return constant > 0 and all(n % 2 == 0 or definite_sign(f) > 0 for f, n in factors)
 
 
 def _by_roots(goal: Goal) -> bool:
@@ -183,7 +196,7 @@ def _proves(case: Question, method: Callable[[Goal], bool], assumed: list[Expr] 
 
 
 def _assuming(goal: Goal, found: Polynomials, case: Question, taken: list[Expr]) -> bool:
-    """Assume the coefficient of each power of the state, if it is positive at the present values."""
+    """Assume each power of the state has a positive coefficient, if it has one now."""
     if _by_signs(goal):
         return True
     ring = found.ring

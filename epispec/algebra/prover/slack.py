@@ -30,9 +30,9 @@ class Goal:
     @property
     def is_plain(self) -> bool:
         """Whether the coefficients show it, or show that a constraint cannot be met."""
-        if definite_sign(self.poly) > 0 or self.poly.is_zero():
-            if not self.strictly or self.has_positive_term(self.poly):
-                return True
+        is_nonnegative = definite_sign(self.poly) > 0 or self.poly.is_zero()
+        if is_nonnegative and (not self.strictly or self.has_positive_term(self.poly)):
+            return True
         return any(
             (each.poly.is_zero() or definite_sign(each.poly) < 0)
             and (each.strict or self.has_positive_term(each.poly))

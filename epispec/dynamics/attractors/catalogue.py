@@ -225,7 +225,12 @@ class Catalogue:
         return None
 
     def on_cloud(self, path: Path) -> Attractor | None:
-        clouds = (known for known in self.attractors if known.kind in ("torus", "chaotic"))
+        clouds = (
+            known
+            for known in self.attractors
+            if known.kind in ("torus", "chaotic")
+            and (known.needs_empty is None or not path.end[known.needs_empty].any())
+        )
         return next(
             (known for known in clouds if known.path and self.overlaps(path, known.path)), None
         )
@@ -251,33 +256,39 @@ class Catalogue:
         gaps = np.abs((probes[:, None] - clouds[1]) / swing).max(axis=2).min(axis=1)
         return bool(np.median(gaps) < _ON_CLOUD)
 
-    def irregular(self, paths: list[Path]) -> Attractor | None:
+    def irregular(self, paths: list[Path], start: Array) -> Attractor | None:
         """Chaos or a torus, if the exponents of these paths, which overlap, clearly say so."""
         states = np.concatenate([path.states for path in paths])
         if len(paths[0].times) < 1000 or (states < 0).any():
             return None
-        rates, errors, span = of_paths(self.system, paths[:_MAX_PATHS])
+        empty = self.system.active & (states == 0).all(axis=0) & (start == 0)
+        rates, errors, span = of_paths(self.system, paths[:_MAX_PATHS], ~empty)
         zero, needed = np.abs(rates) < _CLEARLY * errors, 1 + self.system.is_autonomous
         halves = [np.ptp(half, axis=0) for half in np.array_split(paths[0].states, 2)]
         alive = surviving(self.system, paths[0], self.sizes)
         is_steady = np.allclose(halves[0][alive], halves[1][alive], rtol=0.03, atol=0)
+        if self.repeats(paths[0], alive):
+            return None
         if rates[0] > _CLEARLY * errors[0] and rates[0] * span > 8:
             kind: Kind = "chaotic"
-        elif (
-            zero[:needed].all()
-            and zero.sum() == needed < len(rates)
-            and is_steady
-            and not self.repeats(paths[0], alive)
-        ):
+        elif zero[:needed].all() and zero.sum() == needed < len(rates) and is_steady:
             kind = "torus"
         else:
             return None
         return self.keep(
-            Attractor(kind, states.min(axis=0), states.max(axis=0), rates, errors, path=paths[0])
+            Attractor(
+                kind,
+                states.min(axis=0),
+                states.max(axis=0),
+                rates,
+                errors,
+                path=paths[0],
+                needs_empty=empty if empty.any() else None,
+            )
         )
 
     def repeats(self, path: Path, alive: Mask) -> bool:
-        """A slow transient, or a neutral cycle, nearly closes after every single turn."""
+        """A slow transient, or a cycle that does not attract, nearly closes after every turn."""
         lengths = [
             turn.times[-1] - turn.times[0]
             for gap, turn in turns(self.system, path, alive)

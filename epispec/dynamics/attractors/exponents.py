@@ -8,7 +8,7 @@ from epispec.dynamics.attractors.flow import Path
 from epispec.dynamics.cycles.orbit import Orbit
 from epispec.dynamics.reduction import Reduction
 from epispec.dynamics.system import System
-from epispec.numerics.arrays import Array
+from epispec.numerics.arrays import Array, Mask
 from epispec.numerics.collocation import transfer_matrices
 from epispec.numerics.lyapunov import growth
 from epispec.numerics.profile import GAUSS
@@ -19,9 +19,9 @@ _STEP = 1.5  # times the fastest rate, along an orbit
 _MAX_SUBSTEPS = 64
 
 
-def _transfer(system: System, times: Array, ends: Array, stages: Array) -> Array:
+def _transfer(system: System, times: Array, ends: Array, stages: Array, present: Mask) -> Array:
     """On the reduced system, and relative to each compartment that stays positive."""
-    reduction = Reduction.of(system, system.at(ends[0]))
+    reduction = Reduction.of(system, system.at(ends[0]), system.active & present)
     kept, widths = reduction.kept, np.diff(times)
     when = times[:-1, None] + widths[:, None] * GAUSS.stages
     at = system.at_each(stages.reshape(-1, ends.shape[1]), None, when.ravel())
@@ -34,7 +34,7 @@ def _transfer(system: System, times: Array, ends: Array, stages: Array) -> Array
     return transfer_matrices(GAUSS, widths, matrices) * units[:-1, None, :] / units[1:, :, None]
 
 
-def of_paths(system: System, paths: Sequence[Path]) -> tuple[Array, Array, float]:
+def of_paths(system: System, paths: Sequence[Path], present: Mask) -> tuple[Array, Array, float]:
     """The exponents, largest first; their standard errors; and the time that each path covers."""
     steps = min(len(path.times) - 1 for path in paths) // _BLOCKS * _BLOCKS
     transfers, spans = [], []
@@ -47,7 +47,9 @@ def of_paths(system: System, paths: Sequence[Path]) -> tuple[Array, Array, float
         )
         chord = np.diff(x, axis=0)[:, None]
         bend = (1 - s) * (h * slope[:-1, None] - chord) - s * (h * slope[1:, None] - chord)
-        transfers.append(_transfer(system, t, x, x[:-1, None] + s * chord + s * (1 - s) * bend))
+        transfers.append(
+            _transfer(system, t, x, x[:-1, None] + s * chord + s * (1 - s) * bend, present)
+        )
         spans.append(np.diff(t[:: steps // _BLOCKS]))
     grown, time = growth(np.stack(transfers, axis=1), _BLOCKS)[1:], np.array(spans).T[1:]
     rates = grown.sum(axis=(0, 1)) / time.sum()
@@ -73,7 +75,11 @@ def of_orbit(orbit: Orbit) -> tuple[Array, Array]:
     shares = np.interp(np.arange(counts.sum() + 1), np.append(0, np.cumsum(counts)), profile.mesh)
     stages = shares[:-1, None] + np.diff(shares)[:, None] * GAUSS.stages
     once = _transfer(
-        system, shares * orbit.period, orbit.states(profile(shares)), orbit.states(profile(stages))
+        system,
+        shares * orbit.period,
+        orbit.states(profile(shares)),
+        orbit.states(profile(stages)),
+        system.active,
     )
     turns = int(np.clip(20_000 // len(once), 4, _TURNS)) // 4 * 4
     early, late = growth(np.tile(once, (turns, 1, 1))[:, None], 4)[2:, 0] / (

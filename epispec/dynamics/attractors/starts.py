@@ -73,4 +73,8 @@ def beside(system: System, x: Array, sizes: Array) -> list[Array]:
         move = reduction.basis @ (vector / vector[np.argmax(np.abs(vector))]).real / units
         move = np.where(np.abs(move) > 1e-12 * np.abs(move).max(), move, 0) / np.abs(move).max()
         starts += [x + sign * _NUDGE * move * units for sign in (1, -1)]
+    # Inside the orthant, an eigenvector may lie in an invariant subspace that attracts nothing.
+    noise = np.exp(1e-7 * np.random.default_rng(0).normal(size=len(x)))
+    jittered = (on_level(system, y * noise) if y[system.active].min() > 0 else y for y in starts)
+    starts = [start for start in jittered if start is not None]
     return [start for start in starts if (start >= 0).all() and (system._room(start) >= 0).all()]

@@ -110,10 +110,15 @@ class Survey:
                     break
                 group = [
                     left[0],
-                    *(i for i in left[1:] if catalogue.overlaps(paths[i], paths[left[0]])),
+                    *(
+                        i
+                        for i in left[1:]
+                        if np.array_equal(paths[i].end == 0, paths[left[0]].end == 0)
+                        and catalogue.overlaps(paths[i], paths[left[0]])
+                    ),
                 ]
                 found, left = (
-                    catalogue.irregular([paths[i] for i in group]),
+                    catalogue.irregular([paths[i] for i in group], states[group[0]]),
                     [i for i in left if i not in group],
                 )
                 for i in group if found else ():

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from epispec.algebra.formulas import Algebra
+from epispec.algebra.formulas import Algebra, as_printed
 from epispec.algebra.solutions import is_identically_zero
 from epispec.dynamics.proofs.prover import Outcome, Prover, all_of, undecided
 from epispec.dynamics.proofs.totals import Weights, guesses, populations, total_of
@@ -21,7 +21,7 @@ class Bound:
     kind: Literal["conserved", "falling", "attracting"]
 
     def __str__(self) -> str:
-        return f"{self.total} <= {self.level}"
+        return f"{self.total} <= {as_printed(self.level)}"
 
 
 def bounded(prover: Prover) -> tuple[Outcome, list[Bound]]:
@@ -34,9 +34,9 @@ def bounded(prover: Prover) -> tuple[Outcome, list[Bound]]:
         progress = False
         for weights in list(waiting):
             rate = prover.rate_of(total_of(weights))
-            if (key := (frozenset(weights), rate.names & known.keys())) in tried:
+            if (key := (frozenset(weights), rate.names & frozenset(known))) in tried:
                 continue
-            tried.add(key)  # type: ignore[arg-type]
+            tried.add(key)
             if found := _bound(
                 prover, weights, rate, {k: x for k, x in known.items() if k in rate.names}
             ):

@@ -64,7 +64,9 @@ class LimitSets:
         found: list[Expr] = []
         for bound in self.bounds:
             gap, rate = bound.total - bound.level, self.prover.rate_of(bound.total)
-            if bound.kind != "attracting" or self.falls(rate, gap, found):
+            if bound.kind == "conserved" or (
+                bound.kind == "attracting" and self.falls(rate, gap, found)
+            ):
                 found += self.prover.exact([-gap])
         return found
 

@@ -51,7 +51,7 @@ def populations(system: System) -> list[Weights]:
     def is_shed(name: str) -> bool:
         """Filled only by what another compartment gives off without losing it, like virus."""
         gains = [f for f in system.flows if dict(f.change).get(name, 0) > 0]
-        is_free = all(dict(f.change)[name] > 1 or not f.sources for f in gains)
+        is_free = bool(gains) and all(dict(f.change)[name] > 1 or not f.sources for f in gains)
         return (
             is_free
             and all(f.rate.names & set(names) and name not in f.rate.names for f in gains)

@@ -26,11 +26,10 @@ def by_volterra(limits: LimitSets, point: SteadyState) -> Outcome:
             continue
         with suppress(GaveUp):
             weights = run_limited(_weights, core.fields, state, seconds=limits.prover.seconds)
+            unit = next(weight / state[name] for name, weight in weights.items())
             terms = [
-                f"{weight / state[name] * state[[*weights][0]] / [*weights.values()][0]}*({name} - {state[name]}*log({name}))".removeprefix(
-                    "1*"
-                )
-                for name, weight in weights.items()
+                f"{w / state[x] / unit}*({x} - {state[x]}*log({x}))".removeprefix("1*")
+                for x, w in weights.items()
             ]
             function = " + ".join(terms)
             method = (
