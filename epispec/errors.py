@@ -1,5 +1,6 @@
 """The errors that users see."""
 
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -58,9 +59,14 @@ class SpecError(InputError):
         return "\n".join([*lines, printable(self.fix)] if self.fix else lines)
 
 
+def debugging() -> bool:
+    """Whether a plugin's exception should escape, with its traceback."""
+    return bool(os.environ.get("EPISPEC_DEBUG"))
+
+
 def printable(text: str) -> str:
     """Users' text without the control characters that a terminal would obey."""
-    return "".join(c if c.isprintable() or (c.isspace() and c in "\n\xa0") else "?" for c in text)
+    return "".join(c if c.isprintable() or c in "\n\xa0\u200d" else "?" for c in text)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

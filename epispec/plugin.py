@@ -1,7 +1,7 @@
 """The contract for analyzers and library functions. It loads nothing heavy."""
 
 from epispec.analysis.contract import Analyzer, Context, NoOptions, NotApplicable
-from epispec.report.blocks import Block, Finding, Formula, Table, Text
+from epispec.report.blocks import Block, Figure, Finding, Formula, Series, Table, Text
 from epispec.report.result import Evidence, Record, Result, Verdict
 from epispec.spec.library import Function
 
@@ -10,6 +10,7 @@ __all__ = [
     "Block",
     "Context",
     "Evidence",
+    "Figure",
     "Finding",
     "Formula",
     "Function",
@@ -17,6 +18,7 @@ __all__ = [
     "NotApplicable",
     "Record",
     "Result",
+    "Series",
     "Table",
     "Text",
     "Verdict",

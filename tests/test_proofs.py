@@ -167,7 +167,7 @@ def claiming(text, example="seir"):
         ("r0 = 17.98", "fails"),
         ('r0 = "beta/(gamma + mu)"', "fails"),
         ('r0 = "beta*35.84/((alpha + mu)*(gamma + mu))"', "fails"),
-        ('r0 = "beta/gamma"\nset = { mu = 0 }', "holds"),
+        ('r0 = "2*beta/((2 + mu)*(gamma + mu))"\nset = { alpha = 2 }', "holds"),
         ('holds = "beta > gamma"', "fails"),
         ('holds = "beta*S + 1 > gamma*S"\ngiven = "beta > 2*gamma"', "holds"),
         ('invariant = "S + E + I + R <= 0.99"', "fails"),

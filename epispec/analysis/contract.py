@@ -42,6 +42,7 @@ class Analyzer:
     requires: tuple[str, ...] = ()
     uses: tuple[str, ...] = ()  # run first too, but this one runs whatever their status
     options: type[BaseModel] = NoOptions
+    references: tuple[str, ...] = ()  # for its methods, listed in documents
     default: bool = False  # whether it runs without being asked for
     order: int = 100  # of its section; the built-in ones are below 100
 

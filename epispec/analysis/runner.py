@@ -1,6 +1,5 @@
 """Run analyzers, each after those it requires, and none at the mercy of another."""
 
-import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from os import PathLike
@@ -11,7 +10,7 @@ from pydantic import BaseModel
 from epispec.analysis.contract import Analyzer, Context, NotApplicable
 from epispec.analysis.registry import PLUGIN_ERRORS, Plugins, Registry, describe, find_analyzers
 from epispec.analysis.request import Vary, checked_options, chosen_names, varied_ranges
-from epispec.errors import InputError, SpecWarning
+from epispec.errors import InputError, SpecWarning, debugging
 from epispec.model.model import Model, spec_of
 from epispec.report.document import document
 from epispec.report.report import Report, as_json
@@ -53,7 +52,10 @@ def analyze(
         runner.result(name)
     order = [name for name in [*registry.analyzers, *registry.broken] if name in runner.results]
     titles = {name: analyzer.title or name for name, analyzer in registry.analyzers.items()}
-    return Report(model, {name: runner.results[name] for name in order}, titles)
+    references = {name: analyzer.references for name, analyzer in registry.analyzers.items()}
+    return Report(
+        model, {name: runner.results[name] for name in order}, titles, references, runner.vary
+    )
 
 
 class _Runner:
@@ -116,7 +118,7 @@ class _Runner:
         except NotApplicable as reason:
             return NoResult(status="not-applicable", reason=str(reason))
         except PLUGIN_ERRORS as error:
-            if os.environ.get("EPISPEC_DEBUG"):
+            if debugging():
                 raise
             return _failed(f"The analyzer {analyzer.name} raised {describe(error)}")
         return result

@@ -14,7 +14,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    warnings.simplefilter("once", SpecWarning)
+    warnings.simplefilter("always", SpecWarning)
     warnings.showwarning = lambda message, *_, **__: complain("warning", str(message))
     try:
         try:

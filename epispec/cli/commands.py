@@ -68,6 +68,16 @@ def analyze(
         ),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")] = False,
+    document: Annotated[
+        Path | None,
+        typer.Option("--report", metavar="FILE", help="Write a report: .html, .tex or .md."),
+    ] = None,
+    figures: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write each figure as PDF, SVG, PNG and CSV.")
+    ] = None,
+    watching: Annotated[
+        bool, typer.Option("--watch", help="Do it again on each save of the spec.")
+    ] = False,
     plugin: PluginOption = None,
 ) -> None:
     """Find R0, equilibria, stability and bifurcations."""
@@ -78,20 +88,40 @@ def analyze(
 
     if only and everything:
         raise InputError("--only and --all contradict each other. Give one of them.")
-    given = arguments.plugins(plugin)
-    model = arguments.model(spec, settings, given)
-    if infected:
-        model = model.with_infected(arguments.names(infected))
-    with progress_line() as progress:
-        chosen, ranges = only and arguments.names(only), arguments.ranges(vary)
-        report = runner.analyze(
-            model, chosen or None, vary=ranges, all=everything, plugins=given, progress=progress
-        )
-    if as_json:
-        print(report.to_json())
-    else:
-        show(report._document())
-    _finish(report, given)
+    if document or figures:
+        from epispec.report.saving import check_destinations
+
+        check_destinations(document, figures)
+    given, chosen, ranges = (
+        arguments.plugins(plugin),
+        arguments.names(only or []),
+        arguments.ranges(vary),
+    )
+
+    def work() -> "Report":
+        model = arguments.model(spec, settings, given)
+        model = model.with_infected(arguments.names(infected)) if infected else model
+        with progress_line() as progress:
+            report = runner.analyze(
+                model, chosen or None, vary=ranges, all=everything, plugins=given, progress=progress
+            )
+        if as_json:
+            print(report.to_json())
+        else:
+            show(report._document())
+        sys.stdout.flush()
+        if document or figures:
+            with progress_line() as progress:
+                progress("drawing the figures")
+                report.save(document, figures=figures)
+        return report
+
+    if not watching:
+        _finish(work(), given)
+    from epispec.cli.watch import watch
+    from epispec.spec.examples import open_source
+
+    watch(Path(spec if Path(spec).is_file() else open_source(spec).file), work)
 
 
 def _finish(report: "Report", given: "Plugins") -> None:
@@ -156,7 +186,9 @@ def simulate(
     for note in run.notes:
         complain("warning", note)
     if plot and kind:
-        files.write_atomically(plot, trajectory.as_picture(run, model, kind))
+        from epispec.report.figures.export import rendered
+
+        files.write_atomically(plot, rendered(trajectory.run_figure(run, model), [kind])[kind])
     if out:
         files.write_atomically(out, trajectory.as_csv(run))
     else:
@@ -169,6 +201,7 @@ def check(spec: SpecArgument, settings: SetOption = None, plugin: PluginOption =
     from epispec.analysis.registry import find_analyzers
     from epispec.analysis.request import checked_options
     from epispec.model.model import spec_of
+    from epispec.report.blocks import Finding
     from epispec.report.document import Document, model_sections
     from epispec.spec.draining import draining_warnings
 
@@ -178,7 +211,7 @@ def check(spec: SpecArgument, settings: SetOption = None, plugin: PluginOption =
         checked_options(model, find_analyzers(given), {})
     for message in draining_warnings(spec_of(model)):
         complain("warning", message)
-    show(Document(model.name, ["The spec is valid."], model_sections(model)))
+    show(Document(model.name, [Finding("The spec is valid.")], model_sections(model)))
 
 
 @app.command()

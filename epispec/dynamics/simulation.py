@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -44,6 +44,13 @@ class Run:
         if name not in self.compartments:
             raise KeyError(f"{name}. {suggestion_or_list(name, self.compartments, 'compartments')}")
         return self.states[:, self.compartments.index(name)]
+
+    def to_pandas(self) -> Any:
+        import pandas
+
+        return pandas.DataFrame(
+            self.states, pandas.Index(self.time, name="time"), self.compartments
+        )
 
 
 def simulate(

@@ -10,8 +10,9 @@ from typing import Any
 from epispec.errors import InputError, SpecWarning, suggestion_or_list
 from epispec.expression import tree
 from epispec.expression.evaluate import evaluate
-from epispec.expression.parser import ExpressionError
+from epispec.expression.parser import ExpressionError, parse
 from epispec.expression.tree import Expr
+from epispec.expression.typeset import LATEX
 from epispec.spec.claims import relations
 from epispec.spec.examples import open_source
 from epispec.spec.library import Function, Library
@@ -47,6 +48,22 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {', '.join(self.compartments)}>"
+
+    def _repr_latex_(self) -> str:
+        sides = zip(self.compartments, self._spec.equations, strict=True)
+        rows = [
+            rf"\frac{{d{LATEX.name(name)}}}{{dt}} &= {LATEX(parse(side))}" for name, side in sides
+        ]
+        rows += [f"{LATEX(parse(name))} &= {LATEX(parse(x))}" for name, x in self._spec.definitions]
+        return "$$\\begin{aligned}" + r" \\ ".join(rows) + "\\end{aligned}$$"
+
+    def totals(self, state: Mapping[str, Any]) -> dict[str, Any]:
+        """The state with each stratified compartment summed over its groups."""
+        found: dict[str, Any] = {}
+        for name, value in state.items():
+            whole = name.partition("[")[0]
+            found[whole] = value if found.get(whole) is None else found[whole] + value
+        return found
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Model, (self._spec,)
@@ -103,13 +120,21 @@ class Model:
     ) -> "Model":
         """A copy with other values. Text is exact arithmetic, so "1/3" is one third."""
         changed = {parameter.name: parameter for parameter in self._spec.parameters}
+        overrides = dict(self._spec.overrides)
         try:
             for name, given in {**(values or {}), **more}.items():
                 parameter = find_parameter(self, name)
                 exact, value = given_value(given, name)
                 check_within(name, value, parameter.bounds)
+                overrides[name] = str(exact)
                 changed[name] = replace(parameter, exact=exact, value=value)
-            model = Model(replace(self._spec, parameters=tuple(changed.values())))
+            model = Model(
+                replace(
+                    self._spec,
+                    parameters=tuple(changed.values()),
+                    overrides=tuple(overrides.items()),
+                )
+            )
             for name, value in model.initial.items():
                 check_initial(name, value)
             if self._spec.period:

@@ -2,7 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, Literal
 
+Style = Literal[
+    "solid",
+    "dashed",
+    "dotted",
+    "dashdot",
+    "filled",
+    "open",
+    "cross",
+    "plus",
+    "square",
+    "tag",
+    "area",
+]
 Cell = str | float | complex | bool | None
 
 
@@ -12,6 +26,7 @@ class Finding:
 
     text: str
     topic: str = ""
+    evidence: str | None = None  # by default, the result's own
 
 
 @dataclass(frozen=True)
@@ -33,6 +48,53 @@ class Table:
     rows: Sequence[Sequence[Cell]]
     caption: str = ""
     digits: int = 6
+
+    @property
+    def shown(self) -> list[int]:
+        """The columns that have something in them."""
+        return [
+            j
+            for j in range(len(self.columns))
+            if not self.rows or any(row[j] != "" for row in self.rows)
+        ]
+
+    def is_numeric(self, column: int) -> bool:
+        return not any(isinstance(row[column], str) for row in self.rows)
+
+    def to_pandas(self) -> Any:
+        import pandas
+
+        return pandas.DataFrame(list(self.rows), columns=list(self.columns))
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A line, a set of markers or an area. NaN separates its pieces."""
+
+    x: Any
+    y: Any
+    label: str = ""  # in the legend, once however many series have it
+    style: Style = "solid"
+    colour: int = 0  # in a fixed palette that starts with black, or with white for areas
+    tags: Sequence[str] = ()  # a short text beside each point
+    faint: bool = False
+    label_is_formula: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Figure:
+    """What to draw, and not how. An axis label without a space is typeset as a formula."""
+
+    name: str  # of its files
+    caption: str
+    x: str
+    y: str
+    series: Sequence[Series]
+    log_x: bool = False
+    log_y: bool = False
+    x_range: tuple[float, float] | None = None
+    y_range: tuple[float, float] | None = None
+    inset: bool = False  # enlarge the place where tags crowd
 
 
 Block = Text | Formula | Table

@@ -1,10 +1,10 @@
 """A report in outline, the same for every output format."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from epispec.model.model import Model, spec_of
-from epispec.report.blocks import Block, Formula, Table, Text
+from epispec.report.blocks import Block, Finding, Formula, Table, Text
 from epispec.report.result import Result
 
 
@@ -17,24 +17,28 @@ class Section:
 @dataclass(frozen=True)
 class Document:
     title: str
-    findings: Sequence[str]
+    findings: Sequence[Finding]
     sections: Sequence[Section]
 
 
 def document(model: Model, results: Mapping[str, Result], titles: Mapping[str, str]) -> Document:
-    findings: dict[object, str] = {}
+    findings: dict[object, Finding] = {}
     sections = []
     for name, result in results.items():
         title = titles.get(name, name)
         if result.status == "ok":
             for finding in result.findings():
-                findings[finding.topic or len(findings)] = finding.text
+                findings[finding.topic or len(findings)] = replace(
+                    finding, evidence=finding.evidence or getattr(result, "evidence", None)
+                )
             sections.append(Section(title, result.blocks()))
         elif result.status == "failed":
-            findings[len(findings)] = f"The analyzer {name} failed."
+            findings[len(findings)] = Finding(f"The analyzer {name} failed.")
             sections.append(Section(title, [Text(f"Failed. {result.reason}")]))
         else:
-            findings.setdefault(result.reason, result.reason.split(". ")[0].rstrip(".") + ".")
+            findings.setdefault(
+                result.reason, Finding(result.reason.split(". ")[0].rstrip(".") + ".")
+            )
             sections.append(Section(title, [Text(f"Not applicable. {result.reason}")]))
     return Document(model.name, list(findings.values()), sections)
 
@@ -47,7 +51,7 @@ def model_sections(model: Model) -> list[Section]:
     ]
     equations += [Formula(name, formula) for name, formula in spec.definitions]
     if spec.region_text:
-        equations.append(Text(f"On the region {' and '.join(spec.region_text)}."))
+        equations += [Text("On the region"), *(Formula("", text) for text in spec.region_text)]
     compartments = [
         (each.name, model.initial[each.name], each.infected, each.description)
         for each in spec.compartments

@@ -1,10 +1,28 @@
 """Writing files so that a failed run leaves the previous one whole."""
 
+import csv
+import io
 import os
 import uuid
+from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 
 from epispec.errors import InputError
+
+
+def csv_cell(cell: object) -> object:
+    """A spreadsheet would run text that starts like a formula, unless an apostrophe leads it."""
+    if isinstance(cell, str):
+        return "'" + cell if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+    return "" if cell is None or cell != cell else cell
+
+
+def csv_text(header: Iterable[str] | None, rows: Iterable[Iterable[object]]) -> str:
+    text = io.StringIO()
+    every = rows if header is None else chain([header], rows)
+    csv.writer(text, lineterminator="\n").writerows(map(csv_cell, row) for row in every)
+    return text.getvalue()
 
 
 def check_writable(path: Path, keep: Path | None = None) -> None:

@@ -2,7 +2,9 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from epispec._version import VERSION
@@ -19,10 +21,17 @@ class Report(Mapping[str, Any]):
     """`report["r0"]` is a typed result, and `print(report)` is the terminal report."""
 
     def __init__(
-        self, model: Model, results: Mapping[str, Result], titles: Mapping[str, str]
+        self,
+        model: Model,
+        results: Mapping[str, Result],
+        titles: Mapping[str, str],
+        references: Mapping[str, Sequence[str]],
+        vary: Mapping[str, tuple[float, float]],
     ) -> None:
-        self.model = model
-        self._results, self._titles = dict(results), dict(titles)
+        self.model, self.vary = model, dict(vary)
+        self._results, self._titles, self._references = dict(results), titles, references
+        for result in results.values():
+            result._home.report = self
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._results:
@@ -44,6 +53,26 @@ class Report(Mapping[str, Any]):
 
     def _document(self) -> Document:
         return document(self.model, self._results, self._titles)
+
+    def save(
+        self, path: str | PathLike[str] | None = None, *, figures: str | PathLike[str] | None = None
+    ) -> None:
+        """Write it as .html, .tex or .md, and each figure as PDF, SVG, PNG and CSV."""
+        from epispec.report import paper, saving
+
+        destinations = [None if x is None else Path(x) for x in (path, figures)]
+        saving.check_destinations(*destinations)
+        if any(destinations):
+            saving.save(paper.paper(self), *destinations)
+
+    def _repr_html_(self) -> str:
+        from epispec.report import html, paper
+        from epispec.report.figures.export import rendered
+
+        whole = paper.paper(self)
+        return html.body(
+            whole, {name: rendered(x, ["svg"])["svg"] for name, x in whole.pictures.items()}
+        )
 
     def to_dict(self) -> dict[str, Any]:
         return {

@@ -24,7 +24,7 @@ def render(document: Document, width: int = WIDTH, *, bold: bool = False) -> str
 
     lines = heading(document.title, "=")
     for finding in document.findings:
-        lines += wrap(finding, width, "* ", "  ")
+        lines += wrap(finding.text, width, "* ", "  ")
     for section in document.sections:
         lines += ["", *heading(section.title, "-")]
         for before, block in zip([None, *section.blocks], section.blocks, strict=False):
@@ -53,7 +53,7 @@ def block_lines(block: Block, width: int = WIDTH) -> list[str]:
 
 def _formula(block: Formula, width: int) -> list[str]:
     """Broken before an operator, as a paper would."""
-    lines = [printable(f"{_INDENT}{block.name} = ")]
+    lines = [printable(f"{_INDENT}{block.name} = " if block.name else _INDENT)]
     for piece in re.split(
         r"(?= [-+] )|(?<=\))(?=[*/])|(?=[*/]\()", printable(" ".join(block.formula.split()))
     ):
@@ -78,8 +78,7 @@ def _table(table: Table, width: int) -> list[str]:
     columns = [
         [printable(" ".join(cell.split())) for cell in column] for column in zip(*rows, strict=True)
     ]
-    is_prose = [any(isinstance(row[j], str) for row in table.rows) for j in range(len(columns))]
-    shown = [j for j, column in enumerate(columns) if any(column[1:]) or not table.rows]
+    is_prose, shown = [not table.is_numeric(j) for j in range(len(columns))], table.shown
     widths = {j: max(map(len, columns[j])) for j in shown}
 
     def total(chosen: Sequence[int]) -> int:

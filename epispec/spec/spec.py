@@ -85,3 +85,4 @@ class Spec:
     options: Mapping[str, Mapping[str, Any]]
     warnings: tuple[str, ...]
     source: Source
+    overrides: tuple[tuple[str, str], ...] = ()  # the parameters changed since it was read

@@ -1,7 +1,7 @@
 """The `attractors` analyzer: where the model ends up, and from where."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from epispec.plugin import (
     Block,
     Context,
     Evidence,
+    Figure,
     Finding,
     NoOptions,
     NotApplicable,
@@ -20,6 +21,7 @@ from epispec.plugin import (
 )
 from epispec.toolkit import Array, Survey, System
 from epispec.toolkit import Attractor as Found
+from epispec_analyzers import references
 from epispec_analyzers.basins import BasinSlice, Introduction, basin_slice, smallest_introduction
 from epispec_analyzers.common import State, counted, listed
 
@@ -72,6 +74,12 @@ class Attractors(Result):
     introduction: Introduction | None
     basin: BasinSlice | None
     evidence: Evidence = "numerical"
+
+    def figures(self, report: Any) -> Sequence[Figure]:
+        from epispec_analyzers.figures.plane import basin_figures
+        from epispec_analyzers.figures.portraits import attractor_figures
+
+        return attractor_figures(self, report) + basin_figures(self)
 
     def findings(self) -> Sequence[Finding]:
         words = [each.words for each in self.attractors]
@@ -207,5 +215,6 @@ analyzer = Analyzer(
     run,
     title="Long-run behaviour",
     description="Attractors, their Lyapunov exponents and their basins",
+    references=(references.EXPONENTS,),
     order=80,
 )

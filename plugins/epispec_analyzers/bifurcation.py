@@ -12,6 +12,7 @@ from epispec.plugin import (
     Block,
     Context,
     Evidence,
+    Figure,
     Finding,
     NoOptions,
     NotApplicable,
@@ -21,6 +22,7 @@ from epispec.plugin import (
     Text,
 )
 from epispec.toolkit import Axis, SpecialPoint, System, trace_diagram
+from epispec_analyzers import references
 from epispec_analyzers.common import KINDS, Kind, State, autonomous_system, counted, kind_of, listed
 from epispec_analyzers.ranges import ranges_to_draw
 
@@ -131,6 +133,11 @@ class Bifurcation(Result):
     diagrams: list[Diagram]
     evidence: Evidence = "numerical"
 
+    def figures(self, report: Any) -> Sequence[Figure]:
+        from epispec_analyzers.figures.diagrams import bifurcation_figures
+
+        return bifurcation_figures(self, report)
+
     def findings(self) -> Sequence[Finding]:
         return [diagram.finding() for diagram in self.diagrams]
 
@@ -240,5 +247,6 @@ analyzer = Analyzer(
     title="Bifurcation diagram",
     description="Branches, folds, Hopf points and regimes along each varied parameter",
     default=True,
+    references=(references.BIFURCATIONS,),
     order=60,
 )

@@ -17,6 +17,7 @@ class Cycle(Record):
     stable: bool | None
     multipliers: list[tuple[float, float]]  # the trivial one first; a forced orbit has none
     multiplier_error: float  # of the trivial one
+    path: dict[str, list[float]] | None = None  # once round, for a cycle at the present values
 
 
 class Coexistence(Record):
@@ -32,7 +33,7 @@ class Coexistence(Record):
         return found + ["perhaps a cycle"] * (stable is None and not self.complete)
 
 
-def cycle_of(orbit: Orbit, stable: bool | None) -> Cycle:
+def cycle_of(orbit: Orbit, stable: bool | None, *, with_path: bool = False) -> Cycle:
     system, floquet, (low, high) = orbit.system, orbit.floquet, orbit.extremes()
     others = sorted(floquet.others.tolist(), key=lambda z: -abs(z))
     ranges = zip(low[system.active].tolist(), high[system.active].tolist(), strict=True)
@@ -46,7 +47,14 @@ def cycle_of(orbit: Orbit, stable: bool | None) -> Cycle:
         multipliers=[(floquet.trivial, 0.0)] * system.is_autonomous
         + [(z.real, z.imag) for z in others],
         multiplier_error=floquet.error,
+        path=_path(orbit) if with_path else None,
     )
+
+
+def _path(orbit: Orbit) -> dict[str, list[float]]:
+    system, (times, states) = orbit.system, orbit.samples()
+    columns = zip(system.names(system.active), states.T[system.active].tolist(), strict=True)
+    return {"time": times.tolist()} | dict(columns)
 
 
 def coexistence(system: System, census: Census, varied: Array | None = None) -> dict[str, object]:

@@ -12,6 +12,7 @@ from epispec.plugin import (
     Block,
     Context,
     Evidence,
+    Figure,
     Finding,
     NoOptions,
     NotApplicable,
@@ -21,6 +22,7 @@ from epispec.plugin import (
     Text,
 )
 from epispec.toolkit import Axis, CycleDiagram, System, trace_cycles
+from epispec_analyzers import references
 from epispec_analyzers.bifurcation import VERDICTS, regime_table, traced_diagrams
 from epispec_analyzers.coexistence import Coexistence, Cycle, coexistence, cycle_of
 from epispec_analyzers.common import State, counted, listed, shown
@@ -123,6 +125,11 @@ class Cycles(Result):
     present: list[Cycle]  # those at the present values
     evidence: Evidence = "numerical"
 
+    def figures(self, report: Any) -> Sequence[Figure]:
+        from epispec_analyzers.figures.diagrams import cycle_figures
+
+        return cycle_figures(self, report)
+
     def findings(self) -> Sequence[Finding]:
         periods = [f"{cycle.period:.6g}" for cycle in self.present if cycle.stable]
         here = [Finding(f"At the present values a cycle of period {listed(periods)} attracts.")]
@@ -176,7 +183,7 @@ def run(context: Context[NoOptions]) -> Cycles:
     context.shared[__name__] = traced
     here = [
         [
-            cycle_of(orbit, orbit.floquet.stable)
+            cycle_of(orbit, orbit.floquet.stable, with_path=True)
             for _, orbit in each.orbits_at(each.system.present[0])
         ]
         for each in traced
@@ -235,5 +242,6 @@ analyzer = Analyzer(
         "Periodic orbits, their stability and their bifurcations along each varied parameter"
     ),
     uses=("bifurcation",),
+    references=(references.BIFURCATIONS,),
     order=65,
 )

@@ -22,6 +22,7 @@ from epispec.toolkit import (
     steady_polynomials,
     steady_states,
 )
+from epispec_analyzers import references
 from epispec_analyzers.common import (
     KINDS,
     Kind,
@@ -207,5 +208,6 @@ analyzer = Analyzer(
     description="Every equilibrium in the feasible region, proved complete where possible",
     options=Options,
     default=True,
+    references=(references.EXACT_ALGEBRA,),
     order=30,
 )

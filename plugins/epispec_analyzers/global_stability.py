@@ -19,6 +19,7 @@ from epispec.plugin import (
     Verdict,
 )
 from epispec.toolkit import Array, Attractor, SteadyState, Survey, Theorems, local_stability
+from epispec_analyzers import references
 from epispec_analyzers.common import Kind, Seconds, kind_of, labelled
 from epispec_analyzers.equilibria import found_steady_states
 from epispec_analyzers.reproduction import reproduction
@@ -46,7 +47,7 @@ class GlobalStability(Result):
 
     def findings(self) -> Sequence[Finding]:
         found = [
-            Finding(f"{p.label} ({p.kind}) is globally stable ({p.evidence}).")
+            Finding(f"{p.label} ({p.kind}) is globally stable.", evidence=p.evidence)
             for p in self.points
             if p.verdict == "holds"
         ]
@@ -55,9 +56,18 @@ class GlobalStability(Result):
             for p in self.points
             if p.verdict == "undecided"
         ]
-        found = found or [Finding("No equilibrium is globally stable.")]
+        found = found or [
+            Finding(
+                "No equilibrium is globally stable.",
+                evidence="proved"
+                if all(p.evidence == "proved" for p in self.points)
+                else "numerical",
+            )
+        ]
         persists = self.persistence and self.persistence.verdict == "holds"
-        return found + [Finding("The infection persists uniformly (proved).")] * bool(persists)
+        return found + [Finding("The infection persists uniformly.", evidence="proved")] * bool(
+            persists
+        )
 
     def blocks(self) -> Sequence[Block]:
         blocks: list[Block] = [Text(f"On {self.points[0].set}:")] if self.points else []
@@ -193,5 +203,9 @@ analyzer = Analyzer(
     description="Lyapunov and Dulac functions, refutations, and uniform persistence",
     requires=("equilibria",),
     options=Options,
+    references=(
+        references.LYAPUNOV_FUNCTIONS,
+        references.PERSISTENCE,
+    ),
     order=45,
 )

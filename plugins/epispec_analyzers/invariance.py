@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
-from epispec.plugin import Analyzer, Block, Context, Finding, Record, Result, Text, Verdict
+from epispec.plugin import Analyzer, Block, Context, Finding, Formula, Record, Result, Text, Verdict
 from epispec.toolkit import Survey, System, Theorems
+from epispec_analyzers import references
 from epispec_analyzers.common import Seconds, listed
 from epispec_analyzers.verdicts import in_words, refuted, verdict_of
 
@@ -20,7 +21,12 @@ class Invariance(Result):
 
     def findings(self) -> Sequence[Finding]:
         if self.positivity.verdict == "fails":
-            return [Finding(f"Solutions can leave the feasible region: {self.positivity.method}.")]
+            return [
+                Finding(
+                    f"Solutions can leave the feasible region: {self.positivity.method}.",
+                    evidence="proved",
+                )
+            ]
         if self.positivity.verdict == "undecided":
             return [Finding("It is undecided whether solutions stay nonnegative.")]
         text = "Solutions stay nonnegative" + f" and within {listed(self.region)}" * bool(
@@ -31,14 +37,21 @@ class Invariance(Result):
             "fails": ", but some grow without bound.",
             "undecided": "; no bound on them all was proved.",
         }
-        return [Finding(f"{text} (proved){ending[self.bounded.verdict]}")]
+        return [
+            Finding(
+                f"{text}{ending[self.bounded.verdict]}",
+                evidence=self.bounded.evidence if self.bounded.verdict == "fails" else "proved",
+            )
+        ]
 
     def blocks(self) -> Sequence[Block]:
         blocks: list[Block] = [
             Text(f"{name}: {x.verdict}, {in_words(x)}.")
             for name, x in (("Positivity", self.positivity), ("Boundedness", self.bounded))
         ]
-        blocks += [Text(f"Invariant: {inequality}") for inequality in self.region]
+        blocks += [Text("The invariant region:")] * bool(self.region) + [
+            Formula("", x) for x in self.region
+        ]
         return blocks + [Text(f"The counters {listed(self.counters)} are left out.")] * bool(
             self.counters
         )
@@ -76,5 +89,6 @@ analyzer = Analyzer(
     title="Invariant region",
     description="Proofs of positivity and of a bounded invariant region",
     options=Options,
+    references=(references.EXACT_ALGEBRA,),
     order=10,
 )

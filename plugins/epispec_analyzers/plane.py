@@ -10,6 +10,7 @@ from epispec.plugin import (
     Block,
     Context,
     Evidence,
+    Figure,
     Finding,
     NoOptions,
     NotApplicable,
@@ -19,6 +20,7 @@ from epispec.plugin import (
     Text,
 )
 from epispec.toolkit import Array, Axis, System, trace_plane
+from epispec_analyzers import references
 from epispec_analyzers.bifurcation import VERDICTS
 from epispec_analyzers.coexistence import Coexistence, coexistence
 from epispec_analyzers.common import State, autonomous_system, counted, listed
@@ -91,6 +93,11 @@ class Plane(Result):
     regions: list[Region]
     evidence: Evidence = "numerical"
     notes: list[str]
+
+    def figures(self, report: Any) -> Sequence[Figure]:
+        from epispec_analyzers.figures.plane import plane_figures
+
+        return plane_figures(self)
 
     def findings(self) -> Sequence[Finding]:
         counts = Counter(NAMES[point.kind] for point in self.points)
@@ -205,5 +212,6 @@ analyzer = Analyzer(
     run,
     title="Two-parameter diagram",
     description="Bifurcation curves, their special points, and the regions between them",
+    references=(references.BIFURCATIONS,),
     order=70,
 )

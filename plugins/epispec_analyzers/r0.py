@@ -24,6 +24,7 @@ from epispec.toolkit import (
     steady_states,
     time_averaged,
 )
+from epispec_analyzers import references
 from epispec_analyzers.closed_forms import r0_formulas
 from epispec_analyzers.common import Seconds, State, beside_one, labelled, listed, shown
 from epispec_analyzers.disease_free import is_steady, no_r0
@@ -286,5 +287,9 @@ analyzer = Analyzer(
     description="R0 from the next-generation matrix, its formula, and invasion numbers",
     options=Options,
     default=True,
+    references=(
+        references.NEXT_GENERATION,
+        references.PERIODIC_R0,
+    ),
     order=20,
 )

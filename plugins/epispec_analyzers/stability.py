@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from itertools import zip_longest
+from typing import Any
 
 from epispec.plugin import (
     Analyzer,
     Block,
     Context,
     Evidence,
+    Figure,
     Finding,
     NoOptions,
     Record,
@@ -42,6 +44,11 @@ class Stability(Result):
     points: list[Point]
     notes: list[str]
 
+    def figures(self, report: Any) -> Sequence[Figure]:
+        from epispec_analyzers.figures.portraits import eigenvalue_figure, portrait_figure
+
+        return portrait_figure(report) + eigenvalue_figure(self)
+
     def findings(self) -> Sequence[Finding]:
         def those(verdict: bool | None) -> list[str]:
             return [f"{p.label} ({p.kind})" for p in self.points if p.stable is verdict]
@@ -53,9 +60,10 @@ class Stability(Result):
             sentences += ["The outcome depends on the start."] * (len(stable) > 1)
         elif self.points and not undecided and not self.notes:
             smooth = all(point.type != "non-smooth" for point in self.points)
-            sentences.append(f"No equilibrium is stable{', so look for a cycle' * smooth}.")
+            sentences.append(f"No equilibrium is stable{'; look for a cycle' * smooth}.")
         sentences += [f"The stability of {listed(undecided)} is undecided."] * bool(undecided)
-        return [Finding(" ".join(sentences))] if sentences else []
+        evidence = "proved" if all(p.evidence == "proved" for p in self.points) else "numerical"
+        return [Finding(" ".join(sentences), evidence=evidence)] if sentences else []
 
     def blocks(self) -> Sequence[Block]:
         blocks: list[Block] = [Text(note) for note in self.notes]

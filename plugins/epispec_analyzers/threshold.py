@@ -30,6 +30,7 @@ from epispec.toolkit import (
     trace_branch,
     trace_from,
 )
+from epispec_analyzers import references
 from epispec_analyzers.closed_forms import threshold_formulas
 from epispec_analyzers.common import Seconds, State, beside_one, counted
 from epispec_analyzers.critical_value import (
@@ -261,5 +262,6 @@ analyzer = Analyzer(
     requires=("equilibria", "r0"),
     options=Options,
     default=True,
+    references=(references.DIRECTION,),
     order=50,
 )

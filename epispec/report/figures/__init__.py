@@ -1,0 +1,1 @@
+"""Figures, drawn by matplotlib only when they are asked for."""

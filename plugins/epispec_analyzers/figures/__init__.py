@@ -1,0 +1,1 @@
+"""What each built-in result draws. Imported only when figures are asked for."""
