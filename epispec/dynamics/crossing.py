@@ -108,7 +108,7 @@ class Crossing:
             near = system.at(x, at.varied)
             filling = system.active & (x == 0) & (near.field[:, 0] > 0)
             if not filling.any():
-                return near, np.count_nonzero(x[: block[np.argmax(w[block])]])
+                return near, int(np.count_nonzero(x[: block[np.argmax(w[block])]]))
             drain = np.diag(near.gross_jacobian)
             drain = np.where(np.isfinite(drain) & (drain > 0), drain, 1.0)
             x = np.where(filling, np.maximum(near.field[:, 0] / drain, 1e-300), x)

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import ClassVar
 
 from epispec.expression import tree
 from epispec.expression.tree import Expr, split_sign
@@ -67,7 +68,7 @@ class Typesetter(ABC):
 
     def terms(self, formula: Expr) -> list[str]:
         """Each with its sign, so that a line can break between them."""
-        parts = []
+        parts: list[str] = []
         for sign, term in map(split_sign, formula.args if formula.op == "add" else [formula]):
             shown = (
                 self.factor(term)
@@ -163,7 +164,7 @@ class Typesetter(ABC):
 
 
 class Latex(Typesetter):
-    _OPERATORS = {
+    _OPERATORS: ClassVar[dict[str, str]] = {
         "−": "-",
         "×": r"\times ",
         "·": r"\cdot ",
@@ -171,7 +172,7 @@ class Latex(Typesetter):
         "≥": r"\geq ",
         "≠": r"\neq ",
         ",": r",\,",
-    }  # noqa: RUF012
+    }
 
     def letters(self, text: str, *, upright: bool = False) -> str:
         def safe(letter: str) -> str:

@@ -273,8 +273,8 @@ def _cut(segment: Segment, home: Array | None) -> tuple[Segment, str | None]:
                 low = next(inside, 0.0)
             _, node = segment.root(lambda node, i=i: curve.walls(node)[i], low)
             segment = Segment(segment.start, node)
-    if home is not None and segment.length > 0 and (node := segment.through(home)):
-        return Segment(segment.start, node), End.CLOSED
+    if home is not None and segment.length > 0 and (back := segment.through(home)):
+        return Segment(segment.start, back), End.CLOSED
     return segment, reason
 
 

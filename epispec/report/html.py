@@ -1,12 +1,12 @@
 """One self-contained HTML file: MathML, pictures as data, no script and no network."""
 
 from base64 import b64encode
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 
 from epispec.errors import printable
 from epispec.expression.typeset import MATHML
-from epispec.report.blocks import Block, Formula, Table, Text
+from epispec.report.blocks import Block, Cell, Formula, Table, Text
 from epispec.report.mathematics import Inline, equation
 from epispec.report.paper import Paper
 
@@ -67,17 +67,16 @@ def _block(block: Block, inline: Inline) -> str:
 
 
 def _table(table: Table, inline: Inline) -> str:
-    def row(tag: str, cells: Iterable[object]) -> str:
-        own = list(cells)
-        styles = {j: ' class="number"' * table.is_numeric(j) for j in table.shown}
-        return f"<tr>{''.join(f'<{tag}{styles[j]}>{inline.cell(own[j], table.digits)}</{tag}>' for j in table.shown)}</tr>"  # type: ignore[arg-type]
+    styles = {j: ' class="number"' * table.is_numeric(j) for j in table.shown}
+
+    def row(tag: str, cells: Sequence[Cell]) -> str:
+        shown = (f"<{tag}{styles[j]}>{inline.cell(cells[j], table.digits)}</{tag}>" for j in styles)
+        return f"<tr>{''.join(shown)}</tr>"
 
     caption = f"<p>{inline(table.caption)}</p>" * bool(table.caption)
-    body = "\n".join(row("td", cells) for cells in table.rows)
-    return (
-        f"{caption}<div "
-        f'class="wide"><table><thead>{row("th", table.columns)}</thead><tbody>{body}</tbody></table></div>'
-    )
+    head, rows = row("th", table.columns), "\n".join(row("td", cells) for cells in table.rows)
+    content = f"<thead>{head}</thead><tbody>{rows}</tbody>"
+    return f'{caption}<div class="wide"><table>{content}</table></div>'
 
 
 def fragment(blocks: Iterable[Block], names: Iterable[str]) -> str:

@@ -141,7 +141,6 @@ def article(paper: Paper, folder: str) -> str:
     ]
     if paper.references:
         items = "\n".join(f"\\item {escape(x)}" for x in paper.references)
-        parts.append(
-            f"\\section*{{References for the methods}}\n\\begin{{enumerate}}\n{items}\n\\end{{enumerate}}"
-        )
+        parts.append(r"\section*{References for the methods}")
+        parts.append(f"\\begin{{enumerate}}\n{items}\n\\end{{enumerate}}")
     return "\n\n".join([*parts, "\\end{document}\n"])

@@ -43,7 +43,7 @@ def equation(block: Formula, typeset: Typesetter) -> list[str] | None:
 
 
 class Inline:
-    """Text with the model's Greek names, R0 and powers of ten as mathematics, and the rest escaped."""
+    """Text with Greek names, R0 and powers of ten as mathematics, and the rest escaped."""
 
     def __init__(
         self,

@@ -126,9 +126,9 @@ class ClaimReader:
                 "function": self.scope.resolve(parse(given.function)),
                 "relations": region,
             }
-        words = {
+        wording = {
             "attractor": f"the attractor is {given}",
             "globally_stable": f"the {given} state is globally stable",
             "persistent": f"the infection {'persists' if given else 'does not always persist'}",
         }
-        return words[kind], {"value": given}
+        return wording[kind], {"value": given}

@@ -197,7 +197,7 @@ def _explain(error: Any, table: type[BaseModel], source: Source, under: KeyPath)
         return source.error(path, problem, _RESERVED[path], on_key=True)
     if error["type"] == "extra_forbidden":
         holder = _TABLE_OF_SECTION.get(path[0], table) if len(path) > 1 else table
-        inner = {
+        inner: dict[str, type[BaseModel]] = {
             "equilibrium": EquilibriumClaim,
             "bifurcation": BifurcationClaim,
             "lyapunov": LyapunovClaim,

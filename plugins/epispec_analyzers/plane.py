@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from epispec.plugin import (
     Analyzer,
@@ -152,7 +152,7 @@ def run(context: Context[NoOptions]) -> Plane:
         period = next((point.period for point in own if point.period), 0)
         curves.append(
             Curve(
-                kind=track.kind,  # type: ignore[arg-type]
+                kind=cast(Any, track.kind),
                 points=own,
                 turning_points=[
                     TurningPoint(parameter=name, at=at(x))
@@ -180,9 +180,9 @@ def run(context: Context[NoOptions]) -> Plane:
         ranges={name: context.vary[name] for name in names},
         curves=curves,
         points=[
-            Point(kind=p.kind, at=at(p.values), state=system.state(p.x, p.values))
+            Point(kind=cast(Any, p.kind), at=at(p.values), state=system.state(p.x, p.values))
             for p in found.points
-        ],  # type: ignore[arg-type]
+        ],
         regions=regions,
         notes=found.notes,
     )

@@ -7,15 +7,14 @@ from epispec.toolkit import Outcome
 
 
 def verdict_of(outcome: Outcome) -> Verdict:
-    evidence = "proved" if outcome.proved else "numerical"
     scope = outcome.scope if outcome.verdict == "holds" else ""
     return Verdict(
         verdict=outcome.verdict,
-        evidence=evidence,
+        evidence="proved" if outcome.proved else "numerical",
         method=outcome.method,
         witness=outcome.witness,
         scope=scope,
-    )  # type: ignore[arg-type]
+    )
 
 
 def refuted(method: str, witness: dict[str, Any], *, proved: bool = False) -> Verdict:

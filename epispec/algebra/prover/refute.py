@@ -155,7 +155,7 @@ class _Search:
         if not moving:
             return None
 
-        def at(u: "np.ndarray") -> dict[str, float]:  # type: ignore[type-arg]
+        def at(u: "np.ndarray") -> dict[str, float]:
             return {
                 **start,
                 **{

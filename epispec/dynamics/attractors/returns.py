@@ -9,7 +9,7 @@ from epispec.dynamics.attractors.flow import Path
 from epispec.dynamics.cycles.orbit import Orbit
 from epispec.dynamics.cycles.starts import polished
 from epispec.dynamics.system import System
-from epispec.numerics.arrays import Array, Mask
+from epispec.numerics.arrays import Array, Indices, Mask
 from epispec.numerics.profile import GAUSS, Profile
 
 _CLOSES = 3e-2  # of its size: a turn that ends this near its start is a first guess
@@ -23,7 +23,7 @@ def surviving(system: System, path: Path, sizes: Array) -> Mask:
     return system.active & (recent.max(axis=0) > _FADED * sizes)
 
 
-def marks(times: Array, period: float) -> Array:
+def marks(times: Array, period: float) -> Indices:
     """The indices of the whole periods of a forcing."""
     return np.flatnonzero(np.abs(times / period - np.round(times / period)) < 1e-8)
 

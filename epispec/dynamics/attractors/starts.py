@@ -53,7 +53,9 @@ def spread(system: System, known: Sequence[Array], count: int) -> list[Array]:
             total = generator.uniform(0.3, 1.3) if group.sum() > 1 else generator.uniform(0, 2)
             x[group] = size * total * generator.dirichlet(np.ones(group.sum()))
         if len(starts) % 3 == 2:  # a population in balance, disturbed
-            x += (known[generator.integers(len(known))] - x) * (1 - 10 ** -generator.uniform(0, 3))
+            x += (known[int(generator.integers(len(known)))] - x) * (
+                1 - 10 ** -generator.uniform(0, 3)
+            )
         x[infected] *= 10 ** -generator.uniform(0, _DECADES * (len(starts) % 2))
         if (start := on_level(system, x)) is not None:
             starts.append(start)

@@ -276,6 +276,7 @@ class CycleFoldCurve(OrbitCurve):
         sizes = _PROBE / np.abs(directions).max(axis=1)
         probes = zip(sizes, directions, strict=True)
         slopes = [(surface(u + step + size * t)[1] - value) / size for size, t in probes]
-        weights = np.linalg.solve([slopes, directions @ row], [[-value, 0], [-row @ step, 1]])
+        wanted = np.array([[-value, 0], [-row @ step, 1]])
+        weights = np.linalg.solve(np.array([slopes, directions @ row]), wanted)
         moves = weights.T @ directions
         return step + found[0] + moves[0], moves[1], misfit, directions

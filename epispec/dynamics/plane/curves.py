@@ -203,7 +203,7 @@ class FoldCurve(PlaneCurve):
         second = self.framed(node.data).derivatives(w, w)[1]
         gross = np.abs(v) @ (np.abs(second) + self.framed(node.data).gross / self.units) @ np.abs(w)
         return [
-            _as_test(Coefficient.of(v @ second @ w, gross)),
+            _as_test(Coefficient.of(float(v @ second @ w), float(gross))),
             *((x, noise) for x in self.others(node).real),
         ]
 

@@ -1,5 +1,6 @@
 """The standard theorems about a model, each proved, refuted or left undecided."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -62,7 +63,9 @@ class Theorems(Prover):
             return undecided("it rests on positivity, which was not proved")
         limits, reasons = LimitSets(self, steady, self._bounds[1]), []
         is_endemic = point.x[self.system.mask(self.system.model.infected)].any() or point.x.all()
-        methods = [lambda: by_volterra(limits, point)] if is_endemic else []
+        methods: list[Callable[[], Outcome]] = (
+            [lambda: by_volterra(limits, point)] if is_endemic else []
+        )
         if self.boundedness.holds:
             methods += [] if is_endemic else [lambda: extinction.dies_out(limits, point, perron)]
             methods.append(lambda: in_the_plane(limits, point))

@@ -31,7 +31,20 @@ STYLE = {
 }
 # Okabe and Ito's colours. Each also has its own dashes or marker wherever it matters.
 COLOURS = ["#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777"]
-_FILLS = ["#ffffff", "#cfe3f3", "#f2c9a0", "#b5dcc8", "#e3e3e3", "#d9b3cc", "#f7efb0", "#9fb8d1"]
+_FILLS = [
+    "#ffffff",
+    "#cfe3f3",
+    "#f2c9a0",
+    "#b5dcc8",
+    "#e3e3e3",
+    "#d9b3cc",
+    "#f7efb0",
+    "#9fb8d1",
+    "#f5f0e6",
+    "#c4bd97",
+    "#8fc9c4",
+    "#bdbdbd",
+]
 _DASHES: dict[str, Any] = {
     "solid": "-",
     "dashed": (0, (4, 2)),
@@ -141,9 +154,8 @@ def finish(figure: Figure, axes: Any) -> None:
         inset.set(xlim=limits[0], ylim=limits[1])
         inset.tick_params(labelsize=6, length=2, pad=1.5)
         inset.locator_params(nbins=3)
-        inset.ticklabel_format(style="plain") if max(
-            map(abs, [*limits[0], *limits[1]])
-        ) < 1e5 and min(limits[0][1], limits[1][1]) > 1e-3 else None
+        if np.abs(limits).max() < 1e5 and min(limits[0][1], limits[1][1]) > 1e-3:
+            inset.ticklabel_format(style="plain")
         inset.xaxis.offsetText.set_size(6)
         inset.yaxis.offsetText.set_size(6)
         axes.indicate_inset(
@@ -172,7 +184,7 @@ def as_matplotlib(figure: Figure) -> Any:
 
     canvas = Canvas(figsize=(COLUMN, 3), dpi=100)
     FigureCanvasAgg(canvas)
-    axes = canvas.add_axes((0.15, 0.15, 0.8, 0.8))
+    axes: Any = canvas.add_axes((0.15, 0.15, 0.8, 0.8))
     add_legend(canvas, *draw(figure, axes), loc="lower center", borderaxespad=0.2)
     below = 0.42 + sum(legend.get_window_extent().height / 100 for legend in canvas.legends)
     height = below + 2.3 + 0.17

@@ -1,6 +1,7 @@
 """The flow diagram. Compartments stand in one column, and every rate has a line of its own."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 from epispec.model.model import Model, spec_of
@@ -86,7 +87,7 @@ class FlowDiagram:
                 },
             )
 
-        straight = set(zip(names, names[1:], strict=False))
+        straight = set(pairwise(names))
         around = [pair for pair in arrows if all(pair) and pair not in straight]
         around.sort(key=lambda pair: abs(names.index(pair[0]) - names.index(pair[1])))
         labels = {
@@ -108,7 +109,7 @@ class FlowDiagram:
                 ),
             ]
         )
-        top, spans, ports = -0.08, {}, {}
+        top, spans, ports = -0.08, {}, dict[Any, Any]()
         for name in names:
             sides = [
                 [p for p in (("", name), (name, "")) if p in arrows],

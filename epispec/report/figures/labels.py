@@ -11,7 +11,12 @@ from epispec.report.blocks import Figure
 Tag = tuple[float, float, str, bool]  # where, what, and whether it may sit on the spot itself
 Limits = tuple[tuple[float, float], tuple[float, float]]
 _CROWDED = 0.035  # of the width of the axes
-_CORNERS = [(x, y, 0.36, 0.36) for y in (0.6, 0.12, 0.36) for x in (0.6, 0.14, 0.37)]
+_CORNERS = [
+    (x, y, size, size)
+    for size in (0.36, 0.3, 0.25)
+    for y in (0.96 - size, 0.14, 0.25, 0.36)
+    for x in (0.96 - size, 0.14, 0.37)
+]
 
 
 def _in_axes(axes: Any, x: Sequence[float], y: Sequence[float]) -> Any:
@@ -60,7 +65,9 @@ def emptiest_corner(axes: Any, figure: Figure, tags: Sequence[Tag]) -> tuple[flo
     def covered(corner: tuple[float, ...]) -> int:
         x, y, width, height = corner
         return int(
-            ((points > [x - 0.1, y - 0.08]) & (points < [x + width, y + height])).all(axis=1).sum()
+            ((points > [x - 0.1, y - 0.08]) & (points < [x + width + 0.02, y + height + 0.02]))
+            .all(axis=1)
+            .sum()
         )
 
     return min(_CORNERS, key=covered)

@@ -32,6 +32,11 @@ def period_label(model: Model) -> str:
     return f"period ({model.time_unit})" if model.time_unit else "period"
 
 
+def xy(points: Any) -> tuple[Any, Any]:
+    x, y = np.transpose(points)
+    return x, y
+
+
 def smooth(x: Sequence[float], y: Sequence[float]) -> tuple[Any, Any]:
     """More points between those computed, with no overshoot, so that a fold looks round."""
     from scipy.interpolate import PchipInterpolator
@@ -42,17 +47,22 @@ def smooth(x: Sequence[float], y: Sequence[float]) -> tuple[Any, Any]:
     )
     kept = np.append(True, steps > 1e-6)
     if kept.sum() < 3 or not np.isfinite(points).all():
-        return points.T
+        return x, y
     along = np.append(0, np.cumsum(steps))[kept]
     finer = np.interp(
         np.arange(_REFINED * (len(along) - 1) + 1) / _REFINED, np.arange(len(along)), along
     )
-    return PchipInterpolator(along, points[kept])(finer).T
+    return xy(PchipInterpolator(along, points[kept])(finer))
 
 
 def runs(marks: Sequence[Any]) -> list[tuple[Any, slice]]:
-    """The stretches with one mark. A point marked None takes the mark of the other end of a step."""
+    """The stretches with one mark. A point marked None takes the mark of its neighbour."""
     steps = [b if a is None else a for a, b in pairwise(marks)]
+    # A single step between two bifurcation points has no mark of its own and is too short to see.
+    for i, mark in enumerate(steps):
+        around = [x for x in steps[max(i - 1, 0) : i + 2] if x is not None]
+        if mark is None and around and len(around) == (i > 0) + (i < len(steps) - 1):
+            steps[i] = around[0]
     found, start = [], 0
     for mark, group in groupby(steps):
         stop = start + len(list(group))

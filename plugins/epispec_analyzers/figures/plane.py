@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from epispec.plugin import Figure, Series
-from epispec_analyzers.figures.common import runs, smooth, spans_decades
+from epispec_analyzers.figures.common import runs, smooth, spans_decades, xy
 
 _LINES: dict[str, tuple[str, Any, int]] = {
     "transcritical": ("transcritical", "solid", 0),
@@ -39,7 +39,7 @@ def plane_figures(result: Any) -> list[Figure]:
         if rings:
             series.append(
                 Series(
-                    *np.vstack(rings).T,
+                    *xy(np.vstack(rings)),
                     f"{region.number}: {region.description}",
                     "area",
                     region.number - 1,
@@ -48,16 +48,16 @@ def plane_figures(result: Any) -> list[Figure]:
     for curve in result.curves:
         x, y = zip(*(point.at.values() for point in curve.points), strict=True)
         marks = [p.criticality if p.criticality in _LINES else None for p in curve.points]
-        series += [
-            Series(*smooth(x[own], y[own]), *_LINES[mark or curve.kind])
-            for mark, own in runs(marks)
-        ]
+        for mark, own in runs(marks):
+            label, dashes, colour = _LINES[mark or curve.kind]
+            series.append(Series(*smooth(x[own], y[own]), label, dashes, colour))
+    style: Any
     for items, style in ((result.points, "filled"), (result.regions, "tag")):
         places = [each.sample if style == "tag" else each.at for each in items]
         tags = [str(each.number) if style == "tag" else _TAGS[each.kind][0] for each in items]
         series.append(
             Series([x[first] for x in places], [x[second] for x in places], style=style, tags=tags)
-        )  # type: ignore[arg-type]
+        )
     key = "; ".join(dict.fromkeys(": ".join(_TAGS[point.kind]) for point in result.points))
     caption = (
         f"The plane of {first} and {second}, with its numbered regions.{f' {key}.' * bool(key)}"
@@ -97,7 +97,7 @@ def basin_figures(result: Any) -> list[Figure]:
         if rings:
             series.append(
                 Series(
-                    *np.vstack(rings).T,
+                    *xy(np.vstack(rings)),
                     f"to {attractor.words}",
                     "area",
                     (4, 7, 2, 3, 5, 6, 1)[k % 7],
@@ -111,11 +111,12 @@ def basin_figures(result: Any) -> list[Figure]:
         Figure(
             "basins",
             caption,
-            *basin.axes,
+            basin.axes[0],
+            basin.axes[1],
             series,
             False,
             basin.logarithmic,
             (xs[0], xs[-1]),
             (ys[0], ys[-1]),
         )
-    ]  # type: ignore[arg-type, misc, call-arg]
+    ]

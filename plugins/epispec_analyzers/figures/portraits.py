@@ -8,7 +8,7 @@ import numpy as np
 import epispec
 from epispec.plugin import Figure, Series
 from epispec.toolkit import Array, System
-from epispec_analyzers.figures.common import DASHES, WORDS, height, shown_compartment
+from epispec_analyzers.figures.common import DASHES, WORDS, height, shown_compartment, xy
 
 _GRID = 90
 _MARKERS: tuple[Any, ...] = ("filled", "open", "cross", "plus", "square")
@@ -26,7 +26,7 @@ def eigenvalue_figure(result: Any) -> list[Figure]:
     tall = 1.3 * np.abs(values.imag).max() or reach / 2
     series = [Series([0, 0], [-tall, tall], style="dotted", colour=7, faint=True)]
     series += [
-        Series(*np.array(p.eigenvalues).T, f"{p.label} ({p.kind})", _MARKERS[i % 5], i)
+        Series(*xy(p.eigenvalues), f"{p.label} ({p.kind})", _MARKERS[i % 5], i)
         for i, p in enumerate(points)
     ]
     shown = values.real[values.real >= -1.1 * reach]
@@ -76,8 +76,9 @@ def portrait_figure(report: Any) -> list[Figure]:
     if not points or not (axes := _axes(model)):
         return []
 
-    def projected(state: Any) -> list[Any]:
-        return [model.totals(state).get(name, 0.0) for name in axes]
+    def projected(state: Any) -> tuple[Any, Any]:
+        totals = model.totals(state)
+        return totals.get(axes[0], 0.0), totals.get(axes[1], 0.0)
 
     series, cycles = list[Series](), report.get("cycles")
     rates = [abs(complex(*z)) for _, local in points for z in local.eigenvalues if any(z)]
@@ -141,7 +142,7 @@ def portrait_figure(report: Any) -> list[Figure]:
             x_range=(-0.03 * right, right),
             y_range=(-0.04 * top, top),
         )
-    ]  # type: ignore[misc]
+    ]
 
 
 def attractor_figures(result: Any, report: Any) -> list[Figure]:
@@ -169,7 +170,7 @@ def attractor_figures(result: Any, report: Any) -> list[Figure]:
             series,
             log_y=bool(0 < 1e3 * heights.min() < heights.max()),
         )
-    ]  # type: ignore[misc]
+    ]
 
 
 class _Plane:
@@ -191,7 +192,7 @@ class _Plane:
         for total, _ in system.conserved:  # a total of the two and one more fixes that one
             if len(others := total.names - set(axes)) == 1 and str(total).count("*") == 0:
                 fixed |= others
-                spans[:, model.compartments.index(*others)] = [
+                spans[:, model.compartments.index(min(others))] = [
                     -(name in total.names) for name in axes
                 ]
         read = set().union(*(system.equations[name].names for name in axes)) & set(
@@ -219,10 +220,14 @@ class _Plane:
             ).lines(0)
             series += [
                 Series(
-                    *line.T, f"nullcline of {name}", ("dotted", "dashdot")[i], (1, 3)[i], faint=True
+                    *xy(line),
+                    f"nullcline of {name}",
+                    ("dotted", "dashdot")[i],
+                    (1, 3)[i],
+                    faint=True,
                 )
                 for line in lines
-            ]  # type: ignore[arg-type]
+            ]
         return series
 
     def separatrices(self, points: list[Any], right: float, top: float) -> list[Series]:
@@ -253,7 +258,7 @@ class _Plane:
             for own, line in zip(sign, np.array(path).transpose(1, 0, 2) * size, strict=True):
                 series.append(
                     Series(
-                        *line.T,
+                        *xy(line),
                         "separatrix" if own < 0 else "unstable manifold",
                         "dashed" if own < 0 else "solid",
                         4,
