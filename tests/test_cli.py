@@ -128,3 +128,20 @@ def test_new_then_check(tmp_path):
     assert (done.returncode, "\x1b" in done.stdout) == (0, False)
     assert "dI/dt = beta*S*I/N - gamma*I" in done.stdout
     assert "warning: mine.toml, line 13: the parameter 'x' is never used" in done.stderr
+
+
+@pytest.mark.slow
+def test_a_damaged_or_unusable_cache_changes_nothing(tmp_path):
+    def run(cache):
+        done = command("analyze", "sir", "--only", "r0", "--json", EPISPEC_CACHE=str(cache))
+        return done.returncode, done.stdout, done.stderr
+
+    expected = run(tmp_path)
+    assert expected[0] == 0
+    entries = list((tmp_path / "compiled").glob("*-cache"))
+    assert entries
+    assert run(tmp_path) == expected
+    for entry in entries:
+        entry.write_bytes(entry.read_bytes()[:100])
+    assert run(tmp_path) == expected
+    assert run(entries[0]) == expected

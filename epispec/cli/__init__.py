@@ -8,6 +8,9 @@ from epispec.errors import EpispecError, InputError, SpecWarning
 
 
 def main() -> None:
+    from epispec.cli.process import tune
+
+    tune()
     from epispec.cli.commands import app
     from epispec.cli.output import complain
 

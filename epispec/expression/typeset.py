@@ -99,6 +99,10 @@ class Typesetter(ABC):
         return self.inside_brackets(formula) if is_loose else self.whole(formula)
 
     def run(self, factors: Sequence[Expr], *, alone: bool) -> str:
+        factors = [
+            tree.node("pow", [x, tree.number(factors.count(x))]) if factors.count(x) > 1 else x
+            for x in dict.fromkeys(factors)
+        ]
         if len(factors) == 1 and alone:
             return self(factors[0])
         parts = [

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from epispec.expression.parser import parse
+from epispec.expression.tree import postorder
 from epispec.model.model import Model, spec_of
 from epispec.report.blocks import Block, Finding, Formula, Table, Text
 from epispec.report.result import Result
@@ -50,6 +52,11 @@ def model_sections(model: Model) -> list[Section]:
         Formula(f"d{name}/dt", side) for name, side in model.equations.items()
     ]
     equations += [Formula(name, formula) for name, formula in spec.definitions]
+    texts = [*spec.equations, *(formula for _, formula in spec.definitions)]
+    called = dict.fromkeys(x.value for x in postorder(map(parse, texts)) if x.op == "call")
+    for name in (name for name in called if name not in spec.scope.definitions):
+        if function := spec.scope.library.get(name):
+            equations.append(Formula(function.signature, function.formula))
     if spec.region_text:
         equations += [Text("On the region"), *(Formula("", text) for text in spec.region_text)]
     compartments = [

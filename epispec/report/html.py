@@ -26,6 +26,8 @@ _STYLE = """
 .epispec th{border-bottom:1px solid #111;font-weight:normal}
 .epispec td,.epispec th{padding:.15rem .6rem;text-align:left;vertical-align:baseline}
 .epispec .number{text-align:right;white-space:nowrap;font-family:"Times New Roman",serif}
+.epispec .prose{min-width:13rem}
+.epispec .words{white-space:nowrap}
 .epispec figure{margin:1.2rem auto;text-align:center;break-inside:avoid}
 .epispec img{width:100%;max-width:31rem}
 .epispec pre{font-size:.78rem;background:#f4f4f4;padding:.7rem;white-space:pre-wrap}
@@ -67,7 +69,11 @@ def _block(block: Block, inline: Inline) -> str:
 
 
 def _table(table: Table, inline: Inline) -> str:
-    styles = {j: ' class="number"' * table.is_numeric(j) for j in table.shown}
+    def kind(column: int) -> str:
+        is_long = any(len(str(row[column])) > 24 for row in table.rows)
+        return "number" if table.is_numeric(column) else "prose" if is_long else "words"
+
+    styles = {j: f' class="{kind(j)}"' for j in table.shown}
 
     def row(tag: str, cells: Sequence[Cell]) -> str:
         shown = (f"<{tag}{styles[j]}>{inline.cell(cells[j], table.digits)}</{tag}>" for j in styles)

@@ -11,11 +11,12 @@ from epispec.report.paper import Paper
 
 _PREAMBLE = r"""\documentclass[11pt,a4paper]{article}
 \usepackage[T1]{fontenc}
-\usepackage{lmodern,amsmath,array,booktabs,graphicx,longtable}
+\usepackage{lmodern,amsmath,array,booktabs,graphicx}
 \usepackage[margin=2.5cm]{geometry}
-\setlength{\parindent}{0pt}\setlength{\parskip}{0.5em}\setlength{\LTleft}{1em}
+\setlength{\parindent}{0pt}\setlength{\parskip}{0.5em}
+\renewcommand{\floatpagefraction}{0.85}\renewcommand{\topfraction}{0.85}
 \newcommand{\evidence}[1]{{\normalfont\footnotesize\textsf{[#1]}}}
-\newcommand{\formula}[1]{{\raggedright\leftskip=3em\parindent=-2em\lineskip=5pt\lineskiplimit=5pt
+\newcommand{\formula}[1]{\par{\raggedright\leftskip=3em\parindent=-2em\lineskip=5pt\lineskiplimit=5pt
   $\displaystyle #1$\par}}
 \sloppy
 \begin{document}"""
@@ -35,6 +36,7 @@ _SPECIAL = {
     "\xa0": "~",
     **{letter: f"$\\{name}$" for letter, name in GREEK_NAMES.items()},
 }
+_ROWS, _PROSE_ROWS = 30, 6
 _TEXT_WIDTH = 86  # characters of a table that fit across the page
 
 
@@ -62,7 +64,7 @@ def _table(table: Table, inline: Inline) -> list[str]:
     kinds = {j: "r" if table.is_numeric(j) else "l" for j in widths}
     for j in prose:
         share = room * widths[j] ** 0.5 / sum(widths[k] ** 0.5 for k in prose) / _TEXT_WIDTH
-        kinds[j] = f">{{\\raggedright\\arraybackslash}}p{{{0.88 * share:.2f}\\linewidth}}"
+        kinds[j] = f">{{\\raggedright\\arraybackslash}}p{{{0.82 * share:.2f}\\linewidth}}"
     lines, parts = [inline(table.caption)] * bool(table.caption), [table.shown[:1]]
     for j in table.shown[1:]:
         if (
@@ -77,13 +79,18 @@ def _table(table: Table, inline: Inline) -> list[str]:
             " & ".join(inline.cell(row[j], table.digits) for j in part) + r" \\"
             for row in [table.columns, *table.rows]
         )
-        lines += [
-            f"{{\\small\\begin{{longtable}}{{{''.join(kinds[j] for j in part)}}}",
-            r"\toprule",
-            head,
-            r"\midrule\endhead",
-        ]
-        lines += [*rows, r"\bottomrule", r"\end{longtable}}"]
+        # Short tables rather than one longtable, which needs a second run to line up.
+        step = _PROSE_ROWS if prose else _ROWS
+        for first in range(0, len(rows) or 1, step):
+            columns = "".join(kinds[j] for j in part)
+            lines += [
+                "",
+                f"{{\\small\\begin{{tabular}}{{{columns}}}",
+                r"\toprule",
+                head,
+                r"\midrule",
+            ]
+            lines += [*rows[first : first + step], r"\bottomrule", r"\end{tabular}}"]
     return lines
 
 
