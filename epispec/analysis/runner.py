@@ -12,6 +12,7 @@ from epispec.analysis.registry import PLUGIN_ERRORS, Plugins, Registry, describe
 from epispec.analysis.request import Vary, checked_options, chosen_names, varied_ranges
 from epispec.errors import InputError, SpecWarning, debugging
 from epispec.model.model import Model, spec_of
+from epispec.model.phase import first_phase
 from epispec.report.document import document
 from epispec.report.report import Report, as_json
 from epispec.report.result import NoResult, Result
@@ -40,7 +41,7 @@ def analyze(
     registry = find_analyzers(given)
     names = chosen_names(registry, only, all, (analyzer.name for analyzer in given.analyzers))
     runner = _Runner(
-        model,
+        first_phase(model)[0],
         registry,
         varied_ranges(model, vary),
         checked_options(model, registry, options or {}),

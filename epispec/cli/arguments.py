@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from epispec.model.model import Model
 
 SpecArgument = Annotated[
-    str, typer.Argument(metavar="SPEC", help="A TOML file, or the name of a bundled example.")
+    str,
+    typer.Argument(metavar="SPEC", help="A TOML or SBML file, or the name of a bundled example."),
 ]
 SetOption = Annotated[
     list[str] | None,
@@ -25,7 +26,15 @@ PluginOption = Annotated[
 
 
 def names(lists: list[str]) -> list[str]:
-    return [name.strip() for text in lists for name in text.split(",") if name.strip()]
+    from epispec.spec.arrows import split_outside_brackets
+
+    return [name for text in lists for x in split_outside_brackets(text, ",") if (name := _name(x))]
+
+
+def _name(typed: str) -> str:
+    from epispec.spec.saved_text import plain_letters
+
+    return plain_letters("".join(typed.split()))
 
 
 def plugins(files: list[Path] | None) -> "Plugins":
@@ -43,7 +52,7 @@ def model(spec: str, settings: list[str] | None, given: "Plugins") -> "Model":
         name, equals, value = setting.partition("=")
         if not equals:
             raise InputError(f"--set {setting}: write it as NAME=VALUE, for example beta=0.3.")
-        values[name.strip()] = value
+        values[_name(name)] = value
     for reason in given.broken.values():
         complain("warning", reason)
     loaded = load(spec, functions=given.functions)
@@ -64,5 +73,5 @@ def ranges(texts: list[str] | None) -> dict[str, tuple[str, str] | None] | None:
                 f"--vary {text}: write it as NAME or NAME=LO:HI, for example beta=0.1:2."
             )
         low, _, high = span.partition(":")
-        found[name.strip()] = (low, high) if equals else None
+        found[_name(name)] = (low, high) if equals else None
     return found

@@ -141,6 +141,7 @@ def verify(
     """Check the claims in a spec. Exits with 1 if any fails."""
     from epispec.analysis import runner
     from epispec.model.model import claims_of
+    from epispec.model.phase import first_phase
     from epispec.report.terminal import wrap
 
     given = arguments.plugins(plugin)
@@ -154,6 +155,8 @@ def verify(
     if as_json:
         print(report.to_json())
     elif report["claims"].status == "ok":
+        if phase := first_phase(model)[1]:
+            complain("warning", phase)
         for line in report["claims"].lines():
             print("\n".join(wrap(line, width() if sys.stdout.isatty() else 10_000, later=" " * 10)))
     _finish(report, given)
@@ -166,6 +169,9 @@ def simulate(
     points: Annotated[int, typer.Option(metavar="N", help="Rows, from 0 to T inclusive.")] = 201,
     settings: SetOption = None,
     rtol: Annotated[float, typer.Option(metavar="X", help="Relative error of each step.")] = 1e-10,
+    infected: Annotated[
+        list[str] | None, typer.Option(metavar="NAME,NAME", help="The infected compartments.")
+    ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the CSV here.")] = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw it: .png, .svg or .pdf.")
@@ -177,6 +183,7 @@ def simulate(
     from epispec.report import files, trajectory
 
     model = arguments.model(spec, settings, arguments.plugins(plugin))
+    model = model.with_infected(arguments.names(infected)) if infected else model
     kind = plot and trajectory.picture_format(plot)
     for path in filter(None, [out, plot]):
         files.check_writable(path, keep=Path(spec))
@@ -215,6 +222,41 @@ def check(spec: SpecArgument, settings: SetOption = None, plugin: PluginOption =
 
 
 @app.command()
+def convert(
+    source: Annotated[str, typer.Argument(metavar="IN", help="An SBML file, or a spec.")],
+    target: Annotated[Path, typer.Argument(metavar="OUT", help="A new .toml or .xml file.")],
+    infected: Annotated[
+        list[str] | None, typer.Option(metavar="NAME,NAME", help="Mark these as infected.")
+    ] = None,
+    plugin: PluginOption = None,
+) -> None:
+    """Convert SBML to a spec, or a spec to SBML."""
+    from epispec.model.model import spec_of
+    from epispec.report import files
+    from epispec.spec.examples import CONVERTED
+    from epispec.spec.saved_text import read_text
+    from epispec.spec.sbml import exporting, importing
+
+    model = arguments.model(source, None, arguments.plugins(plugin))
+    model = model.with_infected(arguments.names(infected)) if infected else model
+    is_sbml = spec_of(model).source.file.endswith(CONVERTED)
+    endings = [".toml"] if is_sbml else [".xml", ".sbml"]
+    if target.suffix.lower() not in endings:
+        raise InputError(f"cannot convert {source} to {target}. End its name in {endings[0]}.")
+    files.check_writable(target)
+    if target.exists():
+        raise InputError(f"{target} already exists. Choose another name.")
+    if is_sbml:
+        text = importing.spec_text(read_text(Path(source)), source, model.infected)
+    else:
+        text = exporting.sbml_text(spec_of(model))
+    files.write_atomically(target, text)
+    print(
+        f"Wrote {target}." + " Mark its infected compartments." * (is_sbml and not model.infected)
+    )
+
+
+@app.command()
 def new(
     name: Annotated[str, typer.Argument(metavar="NAME", help="The file to write; .toml is added.")],
     example: Annotated[
@@ -242,7 +284,8 @@ def new(
 def examples() -> None:
     """List the bundled specs."""
     from epispec.spec import examples as bundled
-    from epispec.spec.source import Source, read_text
+    from epispec.spec.saved_text import read_text
+    from epispec.spec.source import Source
 
     heads = {
         name: Source(read_text(path), name).data()["model"]

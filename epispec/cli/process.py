@@ -13,8 +13,6 @@ def tune() -> None:
     """Before JAX is imported. Whatever the user has set stays."""
     # Imports and tracing make many objects and little garbage.
     gc.set_threshold(100_000, 20, 100)
-    # The kernels take microseconds, which is less than handing them to another thread.
-    os.environ.setdefault("JAX_CPU_ENABLE_ASYNC_DISPATCH", "0")
     if folder := _cache_folder():
         os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder))
         os.environ.setdefault("JAX_COMPILATION_CACHE_MAX_SIZE", str(_CACHE_BYTES))

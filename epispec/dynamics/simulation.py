@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from epispec.dynamics.interventions import Events
 from epispec.dynamics.system import System
 from epispec.errors import InputError, SimulationError, suggestion_or_list
 from epispec.expression.evaluate import evaluate
@@ -32,7 +33,7 @@ _EXPLODED = 1e6
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """A trajectory. `run["I"]` is one compartment; `states` has a row for each time."""
+    """A trajectory. `run["I"]` is a compartment or its total; `states` has a row for each time."""
 
     time: Array
     states: Array
@@ -41,6 +42,9 @@ class Run:
     notes: tuple[str, ...] = ()
 
     def __getitem__(self, name: str) -> Array:
+        groups = [i for i, own in enumerate(self.compartments) if own.startswith(f"{name}[")]
+        if groups:
+            return self.states[:, groups].sum(axis=1)
         if name not in self.compartments:
             raise KeyError(f"{name}. {suggestion_or_list(name, self.compartments, 'compartments')}")
         return self.states[:, self.compartments.index(name)]
@@ -87,7 +91,9 @@ class _Simulation:
         from epispec.dynamics.switched_field import Mode, switched_field
 
         self.model, self.times, self.rtol = model, times, rtol
-        self.field = switched_field(spec_of(model))
+        self.events = Events(spec_of(model))
+        self.parameters = model.parameters
+        self.field = switched_field(self.events.watching)
         self.switches: tuple[Switch, ...] = self.field.kernels.switches
         self.t, self.y, self.peak = 0.0, start, start
         self.states = np.tile(start, (len(times), 1))
@@ -98,23 +104,64 @@ class _Simulation:
             np.zeros(len(self.field.watched), bool),
             np.zeros(len(start), bool),
         )
-        timed = any(TIME_NAME in rate.names for rate in self.field.kernels.rates)
+        timed = any(
+            TIME_NAME in rate.names for rate in (flow.rate for flow in spec_of(model).flows)
+        )
         self.longest = times[-1] / (_TIME_RESOLUTION if timed else 1)
 
     def values(self, t: float, y: Array) -> dict[str, float]:
         state = dict(zip(self.model.compartments, y.tolist(), strict=True))
-        return self.model.parameters | state | {TIME_NAME: t}
+        return self.parameters | state | {TIME_NAME: t}
 
     def run(self) -> Run:
         self.check_rates(0.0, self.y)
-        for end in [*self.field.jump_times(self.times[-1], self.mode.parameters), self.times[-1]]:
-            self.choose_sides(end)
-            while end - self.t > 4 * EPSILON * end:
-                self.advance(end)
+        until = self.times[-1]
+        self.intervene(at_rest=True)
+        while until - self.t > 4 * EPSILON * until:
+            parameters = self.mode.parameters.copy()
+            for end in [*self.field.jump_times(until, parameters), until]:
+                if end - self.t > 4 * EPSILON * end and (parameters == self.mode.parameters).all():
+                    self.run_to(end)
         self.states[-1] = self.y
+        self.t = until
+        self.intervene(at_rest=True)
         notes = self.notes()
         solver = "Kvaerno5" if self.stiff else "Tsit5"
         return Run(self.times, self.states, self.model.compartments, solver, notes)
+
+    def run_to(self, end: float) -> None:
+        """Up to the next jump in time, or to an event that changes parameters and may move it."""
+        before = self.parameters
+        self.choose_sides(end)
+        self.intervene()
+        while end - self.t > 4 * EPSILON * end and self.parameters == before:
+            self.advance(end)
+
+    def intervene(self, *, at_rest: bool = False) -> None:
+        """Carry out the events that are due, and those that they set off."""
+        gaps = [switch.gap for switch in self.switches]
+        while self.events:
+            old = self.values(self.t, self.y)
+            sides = {} if at_rest else dict(zip(self.switches, self.mode.sides, strict=True))
+            if (new := self.events.happen(old, sides)) is None:
+                return
+            self.y = np.array([new[name] for name in self.model.compartments])
+            self.parameters = {name: new[name] for name in self.parameters}
+            self.mode.parameters[:] = list(self.parameters.values())
+            for row in np.flatnonzero(np.isclose(self.times, self.t, 1e-12, 0)):
+                if self.events.shows_at(old | {TIME_NAME: self.times[row]}):
+                    self.states[row] = self.y
+            was, now = evaluate(gaps, old), evaluate(gaps, new)
+            for i in self.field.timed + self.field.watched:
+                if was[i] != now[i]:
+                    self.mode.sides[i] = 1 if now[i] > 0 else -1
+                    if i in self.field.watched:
+                        self.release(self.field.watched.index(i))
+
+    def release(self, k: int) -> None:
+        self.mode.sliding[k] = False
+        if level := self.level(k):
+            self.mode.held[level[0]] = False
 
     def choose_sides(self, end: float) -> None:
         """At the start, and after each jump in time, which may change everything."""
@@ -168,25 +215,21 @@ class _Simulation:
         if (level := self.level(k)) and not self.mode.sliding[k]:
             self.y[level[0]] = level[1]  # the root finder is within rounding of it
         self.decide(k)
+        self.intervene()
 
     def level(self, k: int) -> tuple[int, float] | None:
         """The compartment and its value, if the switch compares just one with a constant."""
         switch, names = self.switches[self.field.watched[k]], self.model.compartments
         for one, other in ((switch.left, switch.right), (switch.right, switch.left)):
-            if (
-                one.op == "name"
-                and one.value in names
-                and other.names <= self.model.parameters.keys()
-            ):
-                return names.index(one.value), evaluate([other], self.model.parameters)[0]
+            if one.op == "name" and one.value in names and other.names <= self.parameters.keys():
+                return names.index(one.value), evaluate([other], self.parameters)[0]
         return None
 
     def decide(self, k: int) -> None:
         """On a surface: cross it, go back, or slide along it."""
         mode, i = self.mode, self.field.watched[k]
-        mode.sliding[k] = False
-        if level := self.level(k):
-            mode.held[level[0]] = False
+        self.release(k)
+        level = self.level(k)
         below, above = self.field.speeds(self.t, self.y, mode)[:, k]
         if above <= 0 <= below and above != below:
             mode.sides[i], mode.sliding[k] = -1, True
@@ -221,7 +264,7 @@ class _Simulation:
         return np.array(evaluate(self.field.kernels.rates, self.values(t, y)))
 
     def fastest_decay(self) -> float:
-        matrix = System(self.model)._at_time(self.t, self.y).jacobian
+        matrix = System(self.model)._at_time(self.t, self.y, self.mode.parameters).jacobian
         return float(-np.linalg.eigvals(np.nan_to_num(matrix, posinf=0, neginf=0)).real.min())
 
     def empties(self) -> bool:
@@ -257,7 +300,7 @@ class _Simulation:
             self.check_rates(self.t + step, self.y + step * speed)
 
     def check_rates(self, t: float, y: Array) -> None:
-        for flow, rate in zip(spec_of(self.model).flows, self.rates(t, y), strict=True):
+        for flow, rate in zip(self.events.watching.flows, self.rates(t, y), strict=True):
             if flow.change and not math.isfinite(rate):
                 self.fail(
                     f"the flow {flow.label} is {'NaN' if rate != rate else 'infinite'} (its "

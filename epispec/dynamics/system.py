@@ -189,8 +189,10 @@ class System:
         raw[:, 0] = np.where(np.isfinite(values), values, raw[:, 0])
         return replace(self._assembled(raw, x, varied, sides), singular=True)
 
-    def _at_time(self, t: float, x: Array) -> Linearization:
+    def _at_time(self, t: float, x: Array, parameters: Array | None = None) -> Linearization:
         packed = self._packed(x, None, None)
+        if parameters is not None:
+            packed[len(x) : len(x) + len(parameters)] = parameters
         packed[-1] = t
         return self._assembled(self._kernels.first(packed)[:, self._columns], x, None, None)
 

@@ -12,14 +12,23 @@ MAX_DECIMAL_EXPONENT = 1000
 MAX_DIGITS = 1000
 KEYWORDS = ("and", "or", "not")
 NAME_PATTERN = r"[^\W\d]\w*"
+INDEXED_PATTERN = rf"{NAME_PATTERN}(?:\[[\w\s,.+-]+\])?"
+_TYPOGRAPHY = str.maketrans(
+    dict.fromkeys("−–‐‑", "-")
+    | dict.fromkeys("×·⋅∗∙", "*")
+    | dict.fromkeys("÷∕⁄", "/")
+    | {"≤": "<=", "≥": ">=", "≠": "!=", "ˆ": "^"}
+)
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
+_LOWERED = str.maketrans(_RAISED, "0123456789-")
 
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+(?:_[0-9]{3})*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,9})?)"
-    rf"|(?P<name>{NAME_PATTERN})|(?P<symbol>\*\*|[<>=!]=|\S))"
+    rf"|(?P<name>{INDEXED_PATTERN})|(?P<symbol>\*\*|[<>=!]=|\S))"
 )
 _COMPARISONS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": "ne"}
 _FIX_FOR_SYMBOL = {
-    "[": "Group with round brackets. Indexed compartments are not supported.",
+    "[": "Group with round brackets. An index follows its name directly, as in S[a].",
     "{": "Group with round brackets.",
     "=": "Write only the right-hand side, or '==' to compare.",
     ",": "Write decimals with a point, as in 0.5, and no thousands separator.",
@@ -27,8 +36,6 @@ _FIX_FOR_SYMBOL = {
     "&": "Write 'and'.",
     "|": "Write 'or', or abs(x) for an absolute value.",
     "%": "Write a percentage as a fraction, as in 0.05.",
-    **dict.fromkeys("−–", "Type a plain '-'."),
-    **dict.fromkeys("×·⋅∗", "Type a plain '*'."),
 }
 
 
@@ -54,7 +61,11 @@ def exact_decimal(value: Decimal) -> Fraction:
 
 
 def parse(text: str) -> Expr:
-    return _Parser(text).whole()
+    if dotted := re.search(r"(?<![\w.])[0-9]+·[0-9]+(?![0-9]*[⁰¹²³⁴-⁹⁻^])", text):
+        fix = "Write a decimal point as '.', and a product with '*'."
+        raise ExpressionError(f"'{dotted[0]}' has two readings", fix, dotted[0])
+    text = re.sub(f"[{_RAISED}]+", lambda match: "^" + match[0].translate(_LOWERED), text)
+    return _Parser(text.translate(_TYPOGRAPHY)).whole()
 
 
 class _Parser:
@@ -87,6 +98,8 @@ class _Parser:
         tree = self.disjunction()
         if self.next.kind != "end":
             raise self.unexpected()
+        if tree.depth > 4 * MAX_NESTING:
+            raise ExpressionError("the expression is too long a chain", "Name its parts.")
         return tree
 
     def disjunction(self) -> Expr:
@@ -154,8 +167,10 @@ class _Parser:
         if token.kind == "name":
             self.position += 1
             if not self.take("("):
-                return name(token.text)
+                return name(re.sub(r"\s", "", token.text))
             args = [self.disjunction()]
+            if token.text == "sum" and self.next.text == "for":
+                return self.loops(args[0], token)
             while self.take(","):
                 args.append(self.disjunction())
             self.close(token)
@@ -170,6 +185,22 @@ class _Parser:
                 f"nothing follows '{last.text}'", "Complete the expression.", last.text, last.column
             )
         raise self.unexpected()
+
+    def loops(self, term: Expr, opening: _Token) -> Expr:
+        """The rest of sum(term for a in age for p in patch)."""
+        while self.next.text == "for":
+            words = self.tokens[self.position : self.position + 4]
+            if (
+                [x.kind for x in words] != ["name"] * 4
+                or words[2].text != "in"
+                or len(words[1].text) > 1
+            ):
+                fix = "Write sum(I[b] for b in age), with one letter for the index."
+                raise ExpressionError("this sum is incomplete", fix, "for", words[0].column)
+            term = node("sum", [term], (words[1].text, words[3].text))
+            self.position += 4
+        self.close(opening)
+        return term
 
     def close(self, opening: _Token) -> None:
         if self.take(")"):

@@ -56,6 +56,8 @@ def _print(current: Expr, printed: dict[Expr, _Printed]) -> _Printed:
         for sign, term in map(split_sign, args[1:]):
             text += f" {'+' if sign > 0 else '-'} {at(_PRODUCT, term)}"
         return text, _SUM
+    if op == "sum":
+        return f"sum({at(_OR, args[0])} for {' in '.join(current.value)})", _ATOM
     if op == "neg":
         return "-" + at(_PRODUCT, args[0]), _SUM
     if op in ("mul", "inv", "share"):

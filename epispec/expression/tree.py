@@ -8,7 +8,7 @@ subexpression is lowered once. The operations of a resolved tree are
 
 `inv(x)` is 1/x. `share(N)` is 1/N, but 0 for an empty population. `size(x)` is |x| where the
 kink is of no dynamical interest. Conditions have the values 0 and 1. A tree as written may also
-hold `call`, `lt`, `le`, `ge`, `eq` and `ne`, which resolving replaces.
+hold `call`, `sum`, `lt`, `le`, `ge`, `eq` and `ne`, which resolving replaces.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping

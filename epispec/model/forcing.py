@@ -1,7 +1,6 @@
 """Models that depend on time: their period, their jumps, and their autonomous counterparts."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping
 from itertools import pairwise
 
 import numpy as np
@@ -10,23 +9,17 @@ from epispec.expression import tree
 from epispec.expression.evaluate import evaluate
 from epispec.expression.switches import find_switches
 from epispec.expression.tree import TIME_NAME, Expr
-from epispec.model.model import Model, spec_of
+from epispec.model.model import Model, spec_of, with_rates
 from epispec.numerics.roots import bracketed_root
 
 _SAMPLES = 1024  # in a period, at which a condition on time is looked at
 _PANELS, _ORDER = 32, 10  # of the quadrature
 
 
-def _with_rates(model: Model, rates: Sequence[Expr]) -> Model:
-    spec = spec_of(model)
-    flows = tuple(replace(flow, rate=rate) for flow, rate in zip(spec.flows, rates, strict=True))
-    return Model(replace(spec, flows=flows, period=None))
-
-
 def frozen(model: Model, time: float = 0.0) -> Model:
     """The model with time held still."""
     rates = (flow.rate for flow in spec_of(model).flows)
-    return _with_rates(model, tree.substitute(rates, {TIME_NAME: tree.number(time)}))
+    return with_rates(model, tree.substitute(rates, {TIME_NAME: tree.number(time)}))
 
 
 def time_averaged(model: Model) -> Model:
@@ -57,7 +50,7 @@ def time_averaged(model: Model) -> Model:
                 done[part] = tree.build(part.op, map(averaged, part.args))
         return done.get(part, part)
 
-    return _with_rates(model, [averaged(flow.rate) for flow in spec_of(model).flows])
+    return with_rates(model, [averaged(flow.rate) for flow in spec_of(model).flows])
 
 
 def jump_times(model: Model, moved: Mapping[str, float] | None = None) -> list[float]:

@@ -22,6 +22,8 @@ from epispec.model.model import right_hand_sides
 from epispec.spec.spec import Spec
 
 jax.config.update("jax_enable_x64", True)
+# The kernels take microseconds, which is less than handing them to another thread.
+jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 _ZERO, _ONE = np.float64(0), np.float64(1)
 _PLAIN: dict[str, Callable[..., Any]] = {

@@ -24,7 +24,7 @@ from epispec.spec.values import Value, check_within, given_value
 
 
 def load(spec: str | PathLike[str], *, functions: Iterable[Function] = ()) -> "Model":
-    """Read a spec file, or the bundled example of that name."""
+    """Read a spec file, an SBML file, or the bundled example of that name."""
     return _read(open_source(spec), functions)
 
 
@@ -147,10 +147,13 @@ class Model:
         """A copy in which just these compartments are the infected ones."""
         names = [names] if isinstance(names, str) else list(names)
         for name in names:
-            if name not in self.compartments:
+            if name not in self.compartments and name not in self.totals(self.initial):
                 fix = suggestion_or_list(name, self.compartments, "compartments")
                 raise InputError(f"unknown compartment '{name}'. {fix}")
-        marked = (replace(each, infected=each.name in names) for each in self._spec.compartments)
+        marked = (
+            replace(each, infected=each.name in names or each.name.partition("[")[0] in names)
+            for each in self._spec.compartments
+        )
         return Model(replace(self._spec, compartments=tuple(marked)))
 
     @cached_property
@@ -175,6 +178,13 @@ class Model:
 def spec_of(model: Model) -> Spec:
     """What a model is made of, for the rest of the core."""
     return model._spec
+
+
+def with_rates(model: Model, rates: Iterable[Expr]) -> Model:
+    """The same flows at other rates, with no period."""
+    spec = spec_of(model)
+    flows = tuple(replace(flow, rate=rate) for flow, rate in zip(spec.flows, rates, strict=True))
+    return Model(replace(spec, flows=flows, period=None))
 
 
 def claims_of(model: Model) -> tuple[Claim, ...]:

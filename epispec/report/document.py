@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from epispec.expression.parser import parse
 from epispec.expression.tree import postorder
 from epispec.model.model import Model, spec_of
+from epispec.model.phase import first_phase
 from epispec.report.blocks import Block, Finding, Formula, Table, Text
 from epispec.report.result import Result
 
@@ -25,6 +26,8 @@ class Document:
 
 def document(model: Model, results: Mapping[str, Result], titles: Mapping[str, str]) -> Document:
     findings: dict[object, Finding] = {}
+    if phase := first_phase(model)[1]:
+        findings["phase"] = Finding(phase)
     sections = []
     for name, result in results.items():
         title = titles.get(name, name)
@@ -47,7 +50,7 @@ def document(model: Model, results: Mapping[str, Result], titles: Mapping[str, s
 
 def model_sections(model: Model) -> list[Section]:
     """The model as it was understood."""
-    spec = spec_of(model)
+    spec, initial = spec_of(model), model.initial
     equations: list[Block] = [
         Formula(f"d{name}/dt", side) for name, side in model.equations.items()
     ]
@@ -59,8 +62,11 @@ def model_sections(model: Model) -> list[Section]:
             equations.append(Formula(function.signature, function.formula))
     if spec.region_text:
         equations += [Text("On the region"), *(Formula("", text) for text in spec.region_text)]
+    equations += [
+        Text(f"Event{f' ({x.name})' * bool(x.name)}, {x.trigger}: {x.effect}.") for x in spec.events
+    ]
     compartments = [
-        (each.name, model.initial[each.name], each.infected, each.description)
+        (each.name, initial[each.name], each.infected, each.description)
         for each in spec.compartments
     ]
     parameters = [

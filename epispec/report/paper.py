@@ -16,6 +16,7 @@ from epispec.report.document import model_sections
 from epispec.report.figures.export import Picture, file_names
 from epispec.report.figures.flow_diagram import MAX_COMPARTMENTS, FlowDiagram
 from epispec.report.trajectory import course_figure
+from epispec.spec.examples import CONVERTED
 
 _LIBRARIES = ("jax", "diffrax", "numpy", "scipy", "python-flint", "matplotlib")
 
@@ -71,7 +72,14 @@ def paper(report: Any) -> Paper:
                 raise
             blocks.append(Text(f"The figures of {name} failed: {type(error).__name__}: {error}"))
         chapters.append(Chapter(section.title, getattr(result, "evidence", ""), blocks, own))
-    words = ["epispec", "analyze", Path(spec.source.file).name, "--only", ",".join(report)]
+    file = Path(spec.source.file)
+    words = [
+        "epispec",
+        "analyze",
+        file.with_suffix(".toml").name if spec.source.file.endswith(CONVERTED) else file.name,
+        "--only",
+        ",".join(report),
+    ]
     words += [word for name, value in spec.overrides for word in ("--set", f"{name}={value}")]
     if report.vary != model.ranges:
         words += [

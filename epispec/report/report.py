@@ -10,6 +10,7 @@ from typing import Any
 from epispec._version import VERSION
 from epispec.errors import suggestion_or_list
 from epispec.model.model import Model
+from epispec.model.phase import first_phase
 from epispec.report.document import Document, document
 from epispec.report.result import Result
 from epispec.report.terminal import render
@@ -80,6 +81,7 @@ class Report(Mapping[str, Any]):
             "epispec": VERSION,
             "model": self.model.name,
             "parameters": self.model.parameters,
+            **({"phase": phase} if (phase := first_phase(self.model)[1]) else {}),
             "results": {name: as_json(result) for name, result in self.items()},
         }
 

@@ -5,7 +5,10 @@ from os import PathLike
 from pathlib import Path
 
 from epispec.errors import Place, SpecError, suggestion
-from epispec.spec.source import Source, read_text
+from epispec.spec.saved_text import read_text
+from epispec.spec.source import Source
+
+CONVERTED = " (as a spec)"
 
 
 def examples() -> dict[str, Path]:
@@ -25,4 +28,9 @@ def open_source(spec: str | PathLike[str]) -> Source:
         nearby = [str(other) for other in path.parent.glob("*.toml")]
         fix = suggestion(str(spec), [*nearby, *bundled]) or "`epispec examples` lists the examples."
         raise SpecError("there is no such file or bundled example", fix, Place(str(spec)))
-    return Source(read_text(path), str(path))
+    text = read_text(path)
+    if text.lstrip().startswith("<"):
+        from epispec.spec.sbml.importing import spec_text
+
+        return Source(spec_text(text, str(path)), f"{path}{CONVERTED}")
+    return Source(text, str(path), path.parent)

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -13,17 +14,22 @@ from epispec.expression.evaluate import evaluate
 from epispec.expression.parser import KEYWORDS, NAME_PATTERN, ExpressionError, parse
 from epispec.expression.printer import to_text
 from epispec.expression.tree import Expr
-from epispec.spec.arrows import arrow_flow, parse_arrow
+from epispec.spec.arrays import entries, read_strata
+from epispec.spec.arrows import arrow_flow, in_groups, parse_arrow
 from epispec.spec.claims import ClaimReader, relations
+from epispec.spec.definitions import Definitions
+from epispec.spec.events import read_event
 from epispec.spec.library import Library
 from epispec.spec.period import check_period
 from epispec.spec.schema import FlowTable, ParameterTable, SpecFile, validate
-from epispec.spec.scope import Definition, Scope, parse_signature
+from epispec.spec.scope import Scope
 from epispec.spec.source import KeyPath, Source
 from epispec.spec.spec import Compartment, Flow, Parameter, Spec
+from epispec.spec.strata import Binding, joined, split_name
 from epispec.spec.terms import flows_of_equations
 from epispec.spec.values import check_interval, check_range, check_within, constant
 
+MAX_COMPARTMENTS = 400
 _UNBOUNDED = {"Infinity": math.inf, "inf": math.inf, "-Infinity": -math.inf, "-inf": -math.inf}
 
 
@@ -43,23 +49,39 @@ class _Reader:
     def __init__(self, source: Source, library: Library) -> None:
         self.source = source
         self.file = validate(SpecFile, source.data(), source)
+        self.strata = read_strata(self.file.strata, source)
         self.declared: dict[str, str] = {}
+        self.groups: dict[str, list[str]] = {}  # the names that each key stands for
         for section in ("compartments", "parameters"):
-            for name in getattr(self.file, section):
-                self.declare(name, (section, name))
-        self.keys: dict[str, str] = {}
-        definitions = dict(self.definition(*item) for item in self.file.definitions.items())
-        self.scope = Scope(self.file.compartments, self.file.parameters, definitions, library)
-        self.written: dict[str, list[Expr]] = {name: [] for name in self.file.compartments}
+            for key in getattr(self.file, section):
+                self.declare(split_name(key)[0], (section, key))
+                with source.at((section, key), on_key=True):
+                    self.groups[key] = self.strata.declare(key)
+        self.strata.factors = {x for x in self.strata.shapes if self.declared[x] == "parameters"}
+        names = [name for key in self.file.compartments for name in self.groups[key]]
+        if len(names) > MAX_COMPARTMENTS:
+            problem = f"there are {len(names)} compartments, and the limit is {MAX_COMPARTMENTS}"
+            raise source.error(("compartments",), problem, "Use fewer groups.")
+        self.bases = [split_name(key)[0] for key in self.file.compartments]
+        self.written: dict[str, list[Expr]] = {name: [] for name in names}
+        self.parameters = tuple(
+            x for item in self.file.parameters.items() for x in self.parameter(*item)
+        )
+        self.definitions = Definitions(self.file.definitions, self.strata, source, self.declare)
+        constants = [parameter.name for parameter in self.parameters]
+        self.scope = Scope(names, constants, self.definitions.bound, library, self.strata)
 
     def spec(self) -> Spec:
-        file = self.file
+        file, parameters = self.file, self.parameters
         self.check_sections()
-        parameters = tuple(self.parameter(*item) for item in file.parameters.items())
-        abbreviations = self.check_definitions()
+        abbreviations = self.definitions.check(self.scope)
         values = {parameter.name: parameter.value for parameter in parameters}
-        compartments = tuple(self.compartment(name, values) for name in file.compartments)
+        compartments = tuple(x for key in file.compartments for x in self.compartment(key, values))
         flows = self.equations(abbreviations) if file.equations else self.flows()
+        events = tuple(
+            read_event(*x, self.scope, values, self.source) for x in enumerate(file.events)
+        )
+        used = [x for event in events for x in (event.condition, *dict(event.changes).values())]
         region = [gap for i, text in enumerate(file.model.region) for gap in self.region(i, text)]
         period = self.period(flows, values)
         claims = ClaimReader(self.source, self.scope, {each.name: each for each in parameters})
@@ -76,13 +98,14 @@ class _Reader:
                 to_text(tree.node("add", terms)) if terms else "0"
                 for terms in self.written.values()
             ),
-            definitions=tuple(file.definitions.items()),
+            definitions=self.definitions.texts,
             region=tuple(region),
             region_text=tuple(file.model.region),
             claims=tuple(claims.claim(*each) for each in enumerate(file.claims)),
             scope=self.scope,
             options=_with_floats(file.analyze),
-            warnings=self.warnings([*(f.rate for f in flows), *region], compartments),
+            warnings=self.warnings([*(f.rate for f in flows), *region, *used], compartments),
+            events=events,
             source=self.source,
         )
 
@@ -119,67 +142,48 @@ class _Reader:
                 'Mark a flow instead: { rate = "...", infection = true }.',
             )
 
-    def definition(self, key: str, text: str) -> tuple[str, Definition]:
-        with self.source.at(("definitions", key), on_key=True):
-            name, arguments = parse_signature(key)
-        self.declare(name, ("definitions", key))
-        self.keys[name] = key
-        with self.source.at(("definitions", key)):
-            return name, Definition(name, arguments, parse(text))
-
-    def check_definitions(self) -> dict[Expr, Expr]:
-        """Resolve each after those it uses, so that a mistake is placed where it was made."""
-        definitions, order = self.scope.definitions, list[str]()
-        uses = {
-            name: {
-                part.value for part in tree.postorder([item.body]) if part.op in ("name", "call")
-            }
-            & (definitions.keys() - set(item.arguments))
-            for name, item in definitions.items()
-        }
-        while pending := [name for name in definitions if name not in order]:
-            order += [name for name in pending if uses[name] <= set(order)] or pending
-        abbreviations = {}
-        for name in order:
-            local = {
-                argument: tree.name(f"<{argument}>") for argument in definitions[name].arguments
-            }
-            with self.source.at(("definitions", self.keys[name])):
-                call = tree.node("call", local.values(), name) if local else tree.name(name)
-                resolved = self.scope.resolve(call, {x.value: x for x in local.values()})
-            if not local and resolved.args:
-                abbreviations[resolved] = tree.name(name)
-        return abbreviations
-
-    def parameter(self, name: str, table: ParameterTable) -> Parameter:
-        path, bounds, span = ("parameters", name), (0.0, math.inf), None
+    def parameter(self, key: str, table: ParameterTable) -> list[Parameter]:
+        """For an array: a factor of 1 under its bare name, which takes the range, then each entry."""
+        path, bounds, span = ("parameters", key), (0.0, math.inf), None
+        name, shape = split_name(key)
         if table.bounds:
             with self.source.at((*path, "bounds")):
                 low, high = (_UNBOUNDED.get(end) or constant(end)[1] for end in table.bounds)
                 check_interval(f"the interval of bounds of {name}", low, high)
                 bounds = (low, high)
         with self.source.at((*path, "value")):
-            exact, value = constant(table.value)
-            check_within(name, value, bounds)
+            texts = entries(key, table.value, table.file, self.strata, self.source)
+            found = []
+            for own, text in zip(self.groups[key], texts, strict=True):
+                exact, value = constant(text)
+                check_within(own, value, bounds)
+                found.append(Parameter(own, exact, value, None, bounds, table.description))
+        if shape:
+            top = bounds[1] / (max(abs(x.value) for x in found) or 1)
+            words = f"a factor on every {joined(name, shape)}"
+            found.insert(0, Parameter(name, tree.ONE, 1.0, None, (0.0, max(top, 1.0)), words))
         if table.range:
             with self.source.at((*path, "range")):
                 span = (constant(table.range[0])[1], constant(table.range[1])[1])
-                check_range(name, *span, bounds)
-        return Parameter(name, exact, value, span, bounds, table.description)
+                check_range(name, *span, found[0].bounds)
+        return [replace(found[0], range=span), *found[1:]]
 
-    def compartment(self, name: str, values: Mapping[str, float]) -> Compartment:
-        table = self.file.compartments[name]
-        with self.source.at(("compartments", name, "initial")):
-            initial = self.scope.resolve(parse(table.initial))
-            if varying := sorted(initial.names - values.keys()):
-                shown = to_text(tree.name(varying[0]))
-                raise ExpressionError(
-                    f"an initial value cannot use '{shown}'",
-                    "Write it with numbers and parameters only.",
-                    shown,
-                )
-            check_initial(name, evaluate([initial], values)[0])
-        return Compartment(name, initial, table.infected, table.description)
+    def compartment(self, key: str, values: Mapping[str, float]) -> Iterator[Compartment]:
+        table = self.file.compartments[key]
+        given = "0" if table.initial is None and table.file is None else table.initial
+        with self.source.at(("compartments", key, "initial")):
+            texts = entries(key, given, table.file, self.strata, self.source)
+            for name, text in zip(self.groups[key], texts, strict=True):
+                initial = self.scope.resolve_bound(self.strata.bind_in_group(parse(text), name))
+                if varying := sorted(initial.names - values.keys()):
+                    shown = to_text(tree.name(varying[0]))
+                    raise ExpressionError(
+                        f"an initial value cannot use '{shown}'",
+                        "Write it with numbers and parameters only.",
+                        shown,
+                    )
+                check_initial(name, evaluate([initial], values)[0])
+                yield Compartment(name, initial, table.infected, table.description)
 
     def period(self, flows: list[Flow], values: Mapping[str, float]) -> Expr | None:
         if self.file.model.period is None:
@@ -192,7 +196,7 @@ class _Reader:
         return period
 
     def rate(self, written: Expr) -> Expr:
-        rate = self.scope.with_empty_populations(self.scope.resolve(written))
+        rate = self.scope.with_empty_populations(self.scope.resolve_bound(written))
         if rate is tree.UNDEFINED:
             raise ExpressionError("this rate is undefined", "Check for a division by zero.")
         return rate
@@ -202,19 +206,25 @@ class _Reader:
         for arrow, tables in self.file.flows.items():
             path: KeyPath = ("flows", arrow)
             with self.source.at(path, on_key=True):
-                pairs = parse_arrow(arrow, self.file.compartments)
+                pairs = [
+                    x
+                    for pair in parse_arrow(arrow, self.bases)
+                    for x in in_groups(*pair, self.strata)
+                ]
             for index, table in enumerate(tables):
                 own = (*path, index) if self.source.is_array(path) else path
                 with self.source.at((*own, "rate" if table.per_capita is None else "per_capita")):
                     flows += [self.flow(table, *pair) for pair in pairs]
         return flows
 
-    def flow(self, table: FlowTable, sources: dict[str, Any], targets: dict[str, Any]) -> Flow:
+    def flow(
+        self, table: FlowTable, sources: dict[str, Any], targets: dict[str, Any], binding: Binding
+    ) -> Flow:
         if (table.rate is None) == (table.per_capita is None):
             raise ExpressionError(
                 "a flow needs 'rate' or 'per_capita'", "Give exactly one of them."
             )
-        written = parse(table.rate or table.per_capita or "")
+        written = self.strata.bind(parse(table.rate or table.per_capita or ""), binding)
         if table.per_capita is not None:
             if len(sources) != 1:
                 raise ExpressionError(
@@ -233,25 +243,38 @@ class _Reader:
 
     def equations(self, abbreviations: Mapping[Expr, Expr]) -> list[Flow]:
         sides = self.right_hand_sides("equations", self.file.equations)
-        for name in self.file.compartments:
+        for name in self.written:
             if name not in sides:
                 problem = f"the compartment '{name}' has no equation"
                 raise self.source.error(("equations",), problem, f'Add {name} = "..." here.')
-            self.written[name] = [parse(self.file.equations[name])]
+            self.written[name] = [sides[name][0]]
         given = self.file.new_infections
-        new = None if given is None else self.right_hand_sides("new_infections", given)
-        return flows_of_equations({name: sides[name] for name in self.written}, new, abbreviations)
+        new = self.right_hand_sides("new_infections", given or {})
+        return flows_of_equations(
+            {name: sides[name][1] for name in self.written},
+            None if given is None else {name: rate for name, (_, rate) in new.items()},
+            abbreviations,
+        )
 
-    def right_hand_sides(self, section: str, texts: Mapping[str, str]) -> dict[str, Expr]:
-        sides = {}
-        for name, text in texts.items():
-            if name not in self.file.compartments:
-                bare = re.sub(r"^d(.+)/dt$|'$", r"\1", name)
-                fix = suggestion_or_list(bare, self.file.compartments, "compartments")
-                problem = f"unknown compartment '{name}'"
-                raise self.source.error((section, name), problem, fix, on_key=True)
-            with self.source.at((section, name)):
-                sides[name] = self.rate(parse(text))
+    def right_hand_sides(
+        self, section: str, texts: Mapping[str, str]
+    ) -> dict[str, tuple[Expr, Expr]]:
+        """As written, and resolved. One for a named level goes before one for every level."""
+        sides, loose = {}, dict[str, int]()
+        for key, text in texts.items():
+            if split_name(key)[0] not in self.bases:
+                bare = re.sub(r"^d(.+)/dt$|'$", r"\1", key)
+                fix = suggestion_or_list(bare, self.bases, "compartments")
+                problem = f"unknown compartment '{key}'"
+                raise self.source.error((section, key), problem, fix, on_key=True)
+            with self.source.at((section, key)):
+                for binding in self.strata.bindings([key]):
+                    name = self.strata.bound(key, binding)
+                    if name and loose.get(name) == len(binding):
+                        raise ExpressionError(f"{name} has two equations", "Keep one.")
+                    if name and len(binding) < loose.get(name, math.inf):
+                        written = self.strata.bind(parse(text), binding)
+                        sides[name], loose[name] = (written, self.rate(written)), len(binding)
         return sides
 
     def region(self, index: int, text: str) -> list[Expr]:
@@ -271,7 +294,7 @@ class _Reader:
         return tuple(
             f"{self.source.place(('parameters', name))}: the parameter '{name}' is never used"
             for name in self.file.parameters
-            if name not in used
+            if split_name(name)[0] not in used
         )
 
 

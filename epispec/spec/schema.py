@@ -25,6 +25,10 @@ def _formula(value: object) -> str:
     return str(value)
 
 
+def _array(value: object) -> object:
+    return [_array(part) for part in value] if isinstance(value, list) else _formula(value)
+
+
 def _pair(value: object) -> object:
     if not isinstance(value, list) or len(value) != 2:
         raise ValueError("two numbers, as in [0.1, 2]")
@@ -40,6 +44,7 @@ def _short_for(key: str) -> Any:
 
 
 Formula = Annotated[str, PlainValidator(_formula, json_schema_input_type=float | str)]
+Array = Annotated[Any, PlainValidator(_array, json_schema_input_type=float | str | list[Any])]
 # Whether a claimed number was in quotes matters, so it is kept as it came.
 Printed = Annotated[
     Any, PlainValidator(lambda value: _formula(value) and value, json_schema_input_type=float | str)
@@ -65,13 +70,15 @@ class ModelTable(_Table):
 
 
 class CompartmentTable(_Table):
-    initial: Formula = Field("0", description="A number, or a formula in the parameters.")
+    initial: Array = Field(None, description="A number, or a formula in the parameters.")
+    file: str | None = Field(None, description="A CSV or xlsx file with a value for each group.")
     infected: StrictBool = Field(False, description="Whether this compartment carries infection.")
     description: str = ""
 
 
 class ParameterTable(_Table):
-    value: Formula = Field(description="A number, or constant arithmetic such as '1/50'.")
+    value: Array = Field(None, description="A number, or constant arithmetic such as '1/50'.")
+    file: str | None = Field(None, description="A CSV or xlsx file with a value for each group.")
     range: Pair | None = Field(None, description="Vary the parameter over this interval.")
     bounds: Pair | None = Field(None, description="The allowed values. Default: [0, inf].")
     description: str = ""
@@ -82,6 +89,14 @@ class FlowTable(_Table):
     per_capita: Formula | None = Field(None, description="The rate per member of the source.")
     name: str = ""
     infection: StrictBool | None = Field(None, description="Whether it is a new infection.")
+
+
+class EventTable(_Table):
+    name: str = ""
+    at: Formula | None = Field(None, description="The time at which it happens.")
+    when: str | None = Field(None, description="It happens each time that this turns true.")
+    set: dict[str, Formula] = Field(min_length=1, description="New values, from the old ones.")
+    at_start: StrictBool = Field(True, description="Whether it happens if already due at t = 0.")
 
 
 class EquilibriumClaim(_Table):
@@ -121,11 +136,15 @@ class ClaimTable(_Table):
 CLAIM_KINDS = list(ClaimTable.model_fields)[3:]
 _Compartment = Annotated[
     CompartmentTable,
-    BeforeValidator(_short_for("initial"), json_schema_input_type=CompartmentTable | float | str),
+    BeforeValidator(
+        _short_for("initial"), json_schema_input_type=CompartmentTable | float | str | list[Any]
+    ),
 ]
 _Parameter = Annotated[
     ParameterTable,
-    BeforeValidator(_short_for("value"), json_schema_input_type=ParameterTable | float | str),
+    BeforeValidator(
+        _short_for("value"), json_schema_input_type=ParameterTable | float | str | list[Any]
+    ),
 ]
 _OneFlow = FlowTable | float | str
 _Flows = Annotated[
@@ -140,12 +159,14 @@ class SpecFile(_Table):
     model_config = ConfigDict(title="epispec spec")
 
     model: ModelTable = ModelTable.model_validate({})
+    strata: dict[str, Any] = Field({}, description="Each with its levels, or their number.")
     compartments: dict[str, _Compartment] = Field(description="Each with its initial value.")
     parameters: dict[str, _Parameter] = {}
     definitions: dict[str, Formula] = Field({}, description="Named formulas and functions.")
     flows: dict[str, _Flows] = Field({}, description="Arrows such as 'S -> I', with their rates.")
     equations: dict[str, Formula] = Field({}, description="Right-hand sides, in place of flows.")
     new_infections: dict[str, Formula] | None = Field(None, description="With [equations] only.")
+    events: list[EventTable] = Field([], description="Interventions, by time or by condition.")
     claims: list[ClaimTable] = Field([], description="Statements for `epispec verify` to check.")
     analyze: dict[str, dict[str, Any]] = Field({}, description="Options for each analyzer.")
 
@@ -156,15 +177,12 @@ _TABLE_OF_SECTION: dict[str | int, type[BaseModel]] = {
     "parameters": ParameterTable,
     "flows": FlowTable,
     "claims": ClaimTable,
-}
-_RESERVED = {
-    ("strata",): "Write the compartments of each group out.",
-    ("events",): "Write a change in time with where(t < 30, before, after).",
+    "events": EventTable,
 }
 _WANTED = {
     "string_type": "text in quotes",
     "bool_type": "true or false, without quotes",
-    "list_type": "a list; for claims, write [[claims]] with double brackets",
+    "list_type": "a list; [[claims]] and [[events]] take double brackets",
     "dict_type": "a table",
     "model_type": "a table",
 }
@@ -192,9 +210,6 @@ def _explain(error: Any, table: type[BaseModel], source: Source, under: KeyPath)
     if path[0] == "flows" and not source.is_array(path[:2]):
         path = path[:2] + path[3:]
     key = next(str(part) for part in reversed(path) if isinstance(part, str))
-    if path in _RESERVED:
-        problem = f"'{key}' is not supported by this version of epispec"
-        return source.error(path, problem, _RESERVED[path], on_key=True)
     if error["type"] == "extra_forbidden":
         holder = _TABLE_OF_SECTION.get(path[0], table) if len(path) > 1 else table
         inner: dict[str, type[BaseModel]] = {
@@ -212,9 +227,6 @@ def _explain(error: Any, table: type[BaseModel], source: Source, under: KeyPath)
         return source.error(path, f"'{key}' is missing", fix)
     if path == ("model", "format"):
         return source.error(path, "this epispec reads only format 1", "Upgrade epispec.")
-    if path[0] == "parameters" and key == "value" and isinstance(error["input"], list):
-        fix = f"To vary it, write {path[1]} = {{ value = ..., range = [low, high] }}."
-        return source.error(path, "a parameter has one value, not a list", fix)
     if error["type"] == "value_error" and not under:
         fix = f"Give {error['ctx']['error']}."
     else:

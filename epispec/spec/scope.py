@@ -12,6 +12,7 @@ from epispec.expression.parser import NAME_PATTERN, ExpressionError, parse
 from epispec.expression.taylor import derivative
 from epispec.expression.tree import ONE, TIME, ZERO, Expr, build
 from epispec.spec.library import Function, Library
+from epispec.spec.strata import Strata
 
 MAX_NODES = 200_000  # of one expression, once its definitions are written out
 MAX_DEPTH = 150
@@ -49,15 +50,22 @@ class Scope:
         parameters: Collection[str] = (),
         definitions: Mapping[str, Definition] | None = None,
         library: Library | None = None,
+        strata: Strata | None = None,
     ) -> None:
+        self.strata = strata or Strata()
         self.compartments = frozenset(compartments)
-        self.symbols = [*compartments, *parameters]
+        self.symbols = dict.fromkeys([*compartments, *parameters])
         self.definitions = dict(definitions or {})
         self.library = library or Library()
         self._expanded: dict[tuple[str, tuple[Expr, ...]], Expr] = {}
         self._open: list[str] = []
 
-    def resolve(self, written: Expr, local: Mapping[str, Expr] | None = None) -> Expr:
+    def resolve(self, written: Expr) -> Expr:
+        return self.resolve_bound(self.strata.closed(written))
+
+    def resolve_bound(self, written: Expr, local: Mapping[str, Expr] | None = None) -> Expr:
+        """For a formula whose indices have all been given levels."""
+
         def visit(current: Expr, args: list[Expr]) -> Expr:
             if current.op == "name":
                 result = (local or {}).get(current.value) or self._name(current.value)
@@ -137,7 +145,7 @@ class Scope:
         if (name, tuple(args)) not in self._expanded:
             self._open.append(name)
             local = dict(zip(definition.arguments, args, strict=True))
-            self._expanded[name, tuple(args)] = self.resolve(definition.body, local)
+            self._expanded[name, tuple(args)] = self.resolve_bound(definition.body, local)
             self._open.pop()
         return self._expanded[name, tuple(args)]
 

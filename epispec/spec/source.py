@@ -1,6 +1,5 @@
 """A spec's text: decoding it, reading it as TOML, and finding where a key stands."""
 
-import codecs
 import re
 import tomllib
 from collections.abc import Iterator
@@ -12,16 +11,10 @@ from typing import Any
 
 from epispec.errors import Place, SpecError
 from epispec.expression.parser import ExpressionError
+from epispec.spec.saved_text import mended, plain_letters
 
 KeyPath = tuple[str | int, ...]
 
-MAX_FILE_BYTES = 5_000_000
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _TOKEN = re.compile(
     r"""(?P<comment>\#[^\n]*)
     |(?P<string>\"\"\"[\s\S]*?\"\"\"|'''[\s\S]*?'''|"(?:\\.|[^"\\\n])*"|'[^'\n]*')
@@ -31,33 +24,16 @@ _TOKEN = re.compile(
 )
 
 
-def read_text(path: Path) -> str:
-    place = Place(str(path))
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise SpecError(f"cannot be read: {error.strerror}", "Check the path.", place) from None
-    if len(data) > MAX_FILE_BYTES:
-        raise SpecError("is larger than 5 MB", "Check that this file is the spec.", place)
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise SpecError(
-            f"the byte 0x{error.object[error.start]:02x} is not UTF-8 text",
-            "Save the file as UTF-8.",
-            Place(str(path), line),
-        ) from None
-
-
 class Source:
     """The text of one spec. `tomllib` keeps no positions, so a light scan finds them."""
 
-    def __init__(self, text: str, file: str) -> None:
-        self.text = re.sub(r"\r+\n?", "\n", text.removeprefix("\ufeff"))
-        self.file = file
+    def __init__(self, text: str, file: str, folder: Path | None = None) -> None:
+        self.text = plain_letters(re.sub(r"\r+\n?", "\n", text))
+        self.file, self.folder = file, folder  # the only one from which it may read files
+        try:
+            tomllib.loads(self.text, parse_float=str)
+        except (RecursionError, ValueError):
+            self.text = mended(self.text)
 
     def data(self) -> dict[str, Any]:
         # TOML wants quotes round a key such as β; a modeller should not have to know that.

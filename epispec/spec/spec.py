@@ -45,6 +45,16 @@ class Flow:
 
 
 @dataclass(frozen=True)
+class Event:
+    name: str
+    trigger: str  # in words, as is the effect
+    effect: str
+    condition: Expr  # it happens each time that this turns true
+    changes: tuple[tuple[str, Expr], ...]
+    at_start: bool
+
+
+@dataclass(frozen=True)
 class Figure:
     """A number as a paper prints it."""
 
@@ -85,4 +95,5 @@ class Spec:
     options: Mapping[str, Mapping[str, Any]]
     warnings: tuple[str, ...]
     source: Source
+    events: tuple[Event, ...] = ()
     overrides: tuple[tuple[str, str], ...] = ()  # the parameters changed since it was read

@@ -7,6 +7,7 @@ import numpy as np
 
 from epispec.plugin import Context
 from epispec.toolkit import Algebra, Array, Linearization, System
+from epispec_analyzers.candidates import infected_candidates
 from epispec_analyzers.closed_forms import Setting
 from epispec_analyzers.common import State, autonomous_system
 from epispec_analyzers.disease_free import DiseaseFree, disease_free_states, no_r0
@@ -73,9 +74,10 @@ def reproduction(context: Context[Any]) -> Reproduction:
 
 def reproduction_of(system: System) -> Reproduction:
     if not system.model.infected:
+        likely = ",".join(infected_candidates(system))
         no_r0(
             "no compartment is marked infected. Write I = { initial = 1, infected = true }, "
-            "or pass --infected."
+            "or pass --infected." + f" The flows suggest --infected {likely}." * bool(likely)
         )
     gains = new_infections(system)
     free = disease_free_states(system, gains)

@@ -1,0 +1,1 @@
+"""SBML to the text of a spec, and back."""
