@@ -79,5 +79,5 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 def suggestion_or_list(word: str, known: Iterable[str], what: str) -> str:
     known = list(known)
-    listing = f"The {what} are: {', '.join(known)}." if known else f"There are no {what}."
+    listing = f"The {what} are: {', '.join(known[:40])}." if known else f"There are no {what}."
     return suggestion(word, known) or listing

@@ -110,7 +110,7 @@ class _Tracer:
         low, high = self.axis.ends
         count, turns = _SEARCHED_SEEDS, []
         try:
-            if self.axis.low >= 0:
+            if self.axis.low >= 0 and not self.system.model.is_large:
                 values = run_limited(
                     turning_values, self.system._problem(self.system.vary), seconds=self.seconds
                 )
@@ -124,6 +124,7 @@ class _Tracer:
             self.notes["A closed branch that lies between the values searched would be missed."] = (
                 None
             )
+            count = _SEEDS if self.system.model.is_large else count
         # Uneven shares, since round values are where models are special.
         spread = [low + (high - low) * (i + 0.47) / count for i in range(count)]
         present = self.axis.coordinate(float(self.system.present[0]))

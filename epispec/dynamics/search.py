@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from epispec.dynamics.balance import imbalance, is_at_rest
+from epispec.dynamics.likely import likely_starts
 from epispec.dynamics.reduction import Reduction
 from epispec.dynamics.system import System
 from epispec.numerics.arrays import Array, Mask
@@ -17,6 +18,8 @@ _DECADES = (-9, 2)  # of the starts, around the largest compartment seen
 _ITERATIONS = 80
 _LONGEST_STEP = 2.0  # in logarithms
 _SAME = 1e-6  # relative distance under which two solutions are one
+_CAPTURED = 1e-2  # a start this near a known solution, and moving this little, ends in it
+_PATIENCE = 5  # iterations without progress
 _SINGULAR = 1e-10
 _FAR = 1e-7  # a singular solution this far from the model's scale is only an asymptote
 
@@ -69,6 +72,8 @@ def _on_face(
         x = np.zeros(len(positive))
         return [(x, 0)] if (np.abs(imbalance(system, system.at(x))[0]) < _SAME).all() else []
     solver = _Solver(system, positive)
+    if system.model.is_large:
+        return solver.solve_each(likely_starts(system, positive), scale)
     spread = generator.uniform(*_DECADES, (_STARTS, size))
     spread[::2] = generator.uniform(-3, 0.5, (_STARTS // 2, size))  # most solutions are here
     solutions = solver.solve(np.log(scale) + np.log(10) * spread, [], scale)
@@ -81,6 +86,15 @@ def _on_face(
         )
         solutions = solver.solve(starts, solutions, scale)
     return [(solver.states(u), dimension) for u, dimension in solutions]
+
+
+def _damped_step(residual: Array, slopes: Array, caution: float) -> Array:
+    """Levenberg and Marquardt's, for each of a batch."""
+    transposed = slopes.transpose(0, 2, 1)
+    normal = transposed @ slopes
+    damping = caution * (residual**2).sum(1) + 1e-15 * normal.trace(axis1=1, axis2=2) + 1e-300
+    normal += damping[:, None, None] * np.eye(slopes.shape[2])
+    return np.linalg.solve(normal, -transposed @ residual[..., None])[..., 0]
 
 
 class _Solver:
@@ -119,21 +133,46 @@ class _Solver:
                 solutions.append((u, dimension))
         return solutions
 
+    def solve_each(self, starts: Iterable[Array], scale: float) -> list[tuple[Array, int]]:
+        """For a large model: a few starts, each given up as soon as it leads nowhere new."""
+        solutions: list[tuple[Array, int]] = []
+        for u in starts:
+            best, patience = np.inf, _PATIENCE
+            for _ in range(_ITERATIONS):
+                residual, slopes = self.equations(u)
+                misfit = residual @ residual
+                best, patience = (
+                    (misfit, _PATIENCE) if misfit < 0.95 * best else (best, patience - 1)
+                )
+                if not patience or not np.isfinite(slopes).all() or not np.isfinite(misfit):
+                    break
+                step = _damped_step(residual[None], slopes[None], 1e-7)[0]
+                size = np.abs(step).max()
+                u = u + step / max(1, size / _LONGEST_STEP / 2)
+                if any(np.abs(u - other).max() + size < _CAPTURED for other, _ in solutions):
+                    break
+                if size < _SAME and misfit < 1e-12:
+                    polished = self.polish(u)
+                    if (
+                        polished is not None
+                        and (own := self.dimension(polished, scale)) is not None
+                    ):
+                        solutions.append((polished, own))
+                    break
+            if any(dimension for _, dimension in solutions):
+                break
+        return [(self.states(u), dimension) for u, dimension in solutions]
+
     def descend(self, u: Array) -> Array:
         """Levenberg-Marquardt on all starts at once; returns those that came near a solution."""
         if not np.isfinite(self.equations(u)[0]).any(axis=0).all():
             return u[:16]  # this face needs limits, which only `polish` takes
-        done, identity = [], np.eye(u.shape[1])
+        done = []
         for _ in range(_ITERATIONS):
             residual, slopes = self.equations(u)
             usable = np.isfinite(residual).all(1) & np.isfinite(slopes).all((1, 2))
             u, residual, slopes = u[usable], residual[usable], slopes[usable]
-            misfit, transposed = (residual**2).sum(1), slopes.transpose(0, 2, 1)
-            normal = transposed @ slopes
-            damping = 1e-4 * misfit + 1e-15 * normal.trace(axis1=1, axis2=2) + 1e-300
-            step = np.linalg.solve(
-                normal + damping[:, None, None] * identity, -transposed @ residual[..., None]
-            )[..., 0]
+            misfit, step = (residual**2).sum(1), _damped_step(residual, slopes, 1e-4)
             size = np.abs(step).max(1)
             u = u + step / np.maximum(1, size / _LONGEST_STEP)[:, None]
             done.append(u[(size < _SAME) & (misfit < 1e-12)])
@@ -147,20 +186,23 @@ class _Solver:
             residual, slopes = self.equations(u)
             if not (np.isfinite(residual).all() and np.isfinite(slopes).all()):
                 return None
+            if np.abs(residual).max() < 2e-15:
+                return u
             left, values, right = np.linalg.svd(slopes, full_matrices=False)
             step = -right.T @ np.where(values > _SINGULAR / 100, left.T @ residual / values, 0)
             size = np.abs(step).max()
-            if size < 1e-13 or np.abs(residual).max() < 2e-15:
+            if size < 1e-13 or (size < 1e-9 and np.abs(residual).max() < 1e-14):
                 return u if np.abs(residual).max() < 1e-12 else None
             u = u + step / max(1, size / _LONGEST_STEP)
         return None
 
     def dimension(self, u: Array, scale: float) -> int | None:
         """0 for an isolated solution, more within a family, None for an asymptote."""
-        _, values, right = np.linalg.svd(self.equations(u)[1])
-        flat = right[values < _SINGULAR]
-        if not len(flat):
+        slopes = self.equations(u)[1]
+        if np.linalg.svd(slopes, compute_uv=False).min() >= _SINGULAR:
             return 0
+        _, values, right = np.linalg.svd(slopes)
+        flat = right[values < 2 * _SINGULAR]
         loose = np.abs(flat).max(0) > 0.01
         if (np.abs(u[loose] - np.log(scale)) > -np.log(_FAR)).any():
             return None

@@ -33,7 +33,9 @@ class Stability:
 
     @property
     def characteristic(self) -> list[float]:
-        """a1, ..., an of x^n + a1*x^(n-1) + ... + an."""
+        """a1, ..., an of x^n + a1*x^(n-1) + ... + an; none where they would overflow."""
+        if len(self.eigenvalues) > 2 * _MAX_PROVED_SIZE:
+            return []
         return [float(a) for a in np.atleast_1d(np.poly(self.eigenvalues)).real[1:]]
 
     @property

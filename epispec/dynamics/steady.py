@@ -9,6 +9,7 @@ import numpy as np
 from epispec.algebra.faces import faces
 from epispec.algebra.solutions import Continuum, solve
 from epispec.algebra.worker import GaveUp, run_limited
+from epispec.dynamics.likely import likely_faces
 from epispec.dynamics.search import search
 from epispec.dynamics.system import System
 from epispec.expression.printer import to_text
@@ -46,6 +47,9 @@ class SteadyStates:
 def steady_states(system: System, seconds: float = DEFAULT_SECONDS) -> SteadyStates:
     """The steady states at the present values, giving exact algebra this long."""
     system = system.varying(()) if system.vary else system
+    if system.model.is_large:
+        doubt = "the model is too large for exact algebra; only the likely faces were searched"
+        return _searched(system, likely_faces(system), doubt)
     problem = system._problem()
     try:
         exact = run_limited(solve, problem, seconds=seconds)

@@ -15,6 +15,7 @@ import numpy as np
 
 from epispec.expression.tree import TIME_NAME
 from epispec.model.kernels import Kernels, kernels_of
+from epispec.model.structure import weight_matrix
 from epispec.numerics.arrays import Array, Mask
 from epispec.numerics.integration import Stretch, integrator
 from epispec.numerics.roots import bracketed_root
@@ -40,16 +41,13 @@ def switched_field(spec: Spec) -> "SwitchedField":
 class SwitchedField:
     def __init__(self, kernels: Kernels, count: int, changes: tuple[Weights, ...]) -> None:
         self.kernels, self.names = kernels, kernels.variables[:count]
-        self.change = np.array(
-            [[dict(c).get(name, 0) for c in changes] for name in self.names], float
-        )
+        self.change = weight_matrix(changes, self.names).T
         jumps = [(i, switch.gap.names) for i, switch in enumerate(kernels.switches) if switch.jumps]
         self.watched = [i for i, names in jumps if not names.isdisjoint(self.names)]
         self.timed = [i for i, names in jumps if i not in self.watched and TIME_NAME in names]
 
     def _values(self, trees: Any, t: Any, y: Any, parameters: Any, sides: Any) -> Any:
-        rest = jnp.append(sides, t)
-        return self.kernels.lowering(jnp.concatenate([y, parameters]), rest).stack(trees)
+        return self.kernels.values(trees, y, parameters, jnp.append(sides, t))[0]
 
     def _locked(self, t: Any, y: Any, parameters: Any, sides: Any) -> Any:
         return self.change @ self._values(self.kernels.rates, t, y, parameters, sides)

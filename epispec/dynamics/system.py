@@ -1,9 +1,9 @@
 """A model as numbers: the field, its derivatives and its conserved totals at any state."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from epispec.expression.switches import find_switches, near
 from epispec.expression.taylor import jacobian
 from epispec.expression.tree import Expr
 from epispec.model.model import Model, at_values, right_hand_sides, spec_of
-from epispec.model.structure import find_structure
+from epispec.model.structure import Structure, find_structure, weight_matrix
 from epispec.numerics.arrays import Array, Indices, Mask
 from epispec.numerics.limits import one_sided_limit
 from epispec.spec.spec import Flow
@@ -73,13 +73,17 @@ class System:
         self.start = {each.name: each.initial for each in spec.compartments} | dict(start or {})
         self.flows: tuple[Flow, ...] = spec.flows
         self.equations = right_hand_sides(spec)
-        self._structure = find_structure(spec, self.start, self.vary, self._absent)
+        key = (self.vary, self._absent, *self.start.values())
+        if key not in model._structures:
+            model._structures[key] = find_structure(spec, self.start, self.vary, self._absent)
+        self._structure: Structure = model._structures[key]
         self._parameters = model.parameters
         self._values = np.array(list(self._parameters.values()), dtype=float)
-        self._places = [list(self._parameters).index(name) for name in self.vary]
+        self._places = tuple(list(self._parameters).index(name) for name in self.vary)
         self.active: Mask = self.mask(self._structure.active)
-        self._change = self._matrix([dict(flow.change) for flow in self.flows]).T
-        self._laws = self._matrix([law.weights for law in self._structure.laws])
+        self._occupied = ~self.mask(self._structure.vacant)
+        self._change = weight_matrix([flow.change for flow in self.flows], model.compartments).T
+        self._laws = weight_matrix([x.weights for x in self._structure.laws], model.compartments)
 
     def varying(self, names: Iterable[str], model: Model | None = None) -> "System":
         """The same system with other varied parameters, or at another model's values."""
@@ -95,14 +99,9 @@ class System:
         same = np.array_equal(self.active, other.active) and np.array_equal(self._laws, other._laws)
         return same and self.is_autonomous == other.is_autonomous
 
-    def _matrix(self, rows: Sequence[Mapping[str, object]]) -> Array:
-        names = self.model.compartments
-        return np.array([[row.get(name, 0) for name in names] for row in rows], float).reshape(
-            -1, len(names)
-        )
-
     def mask(self, names: Iterable[str]) -> Mask:
-        return np.isin(self.model.compartments, list(names))
+        chosen = set(names)
+        return np.array([name in chosen for name in self.model.compartments])
 
     def names(self, which: Mask | Indices) -> list[str]:
         return [str(name) for name in np.array(self.model.compartments)[which]]
@@ -110,16 +109,18 @@ class System:
     @property
     def present(self) -> Array:
         """The present values of the varied parameters."""
-        return self._values[self._places]
+        return self._values[list(self._places)]
 
     @cached_property
     def is_autonomous(self) -> bool:
-        fields = at_values(self._spec, self.equations.values(), self.vary)
-        return all(tree.TIME_NAME not in field.names for field in fields)
+        timed = [side for side in self.equations.values() if tree.TIME_NAME in side.names]
+        return all(tree.TIME_NAME not in x.names for x in at_values(self._spec, timed, self.vary))
 
-    @property
+    @cached_property
     def has_jumps(self) -> bool:
         """Whether a rate can be discontinuous away from an empty compartment."""
+        if not any(switch.jumps for switch in self._kernels.switches):
+            return False
         switches = find_switches(at_values(self._spec, self.equations.values(), self.vary))
         return any(s.jumps and tree.split_sign(s.gap)[1].op != "name" for s in switches)
 
@@ -156,8 +157,17 @@ class System:
 
     @cached_property
     def _columns(self) -> Indices:
-        count = 1 + len(self.active)
-        return np.array([*range(count), *(count + place for place in self._places)])
+        """Of the varied parameters, in a packed vector."""
+        return len(self.active) + np.array(self._places, int)
+
+    @cached_property
+    def _weights(self) -> tuple[Any, Any]:
+        """What turns the rates into the field, and their magnitudes into its gross size."""
+        if not self._spec.is_large:
+            return self._change, np.abs(self._change)
+        from scipy.sparse import csr_array
+
+        return csr_array(self._change), csr_array(np.abs(self._change))
 
     @cached_property
     def _blank(self) -> Array:
@@ -167,9 +177,9 @@ class System:
     def _packed(self, x: Array, varied: Array | None, sides: Array | None) -> Array:
         packed = self._blank.copy() if x.ndim == 1 else np.tile(self._blank, (len(x), 1))
         count = len(self.active)
-        packed[..., :count] = x
+        packed[..., :count] = x * self._occupied if self._structure.vacant else x
         if varied is not None:
-            packed[..., self._columns[1 + count :] - 1] = varied
+            packed[..., self._columns] = varied
         if sides is not None:
             packed[..., count + len(self._values) : -1] = sides
         return packed
@@ -180,10 +190,12 @@ class System:
         """The field and its first derivatives; one-sided limits where autodiff has none."""
 
         def rows(state: Array) -> Array:
-            return self._kernels.first(self._packed(state, varied, sides))[:, self._columns]
+            return self._kernels.first(self._packed(state, varied, sides), self._places)
 
         raw = rows(x)
         if not raw[-1, 0] and np.isfinite(raw).all():
+            return self._assembled(raw, x, varied, sides)
+        if x[self._occupied].all() and self._structure.vacant:
             return self._assembled(raw, x, varied, sides)
         values, raw = raw[:, 0], one_sided_limit(rows, x, raw)
         raw[:, 0] = np.where(np.isfinite(values), values, raw[:, 0])
@@ -194,7 +206,7 @@ class System:
         if parameters is not None:
             packed[len(x) : len(x) + len(parameters)] = parameters
         packed[-1] = t
-        return self._assembled(self._kernels.first(packed)[:, self._columns], x, None, None)
+        return self._assembled(self._kernels.first(packed, self._places), x, None, None)
 
     def at_each(
         self, xs: Array, varied: Array | None = None, times: Array | float = 0.0
@@ -202,22 +214,29 @@ class System:
         """`at` for many states at once, without limits: each array gains a leading axis."""
         packed = self._packed(xs, varied, None)
         packed[:, -1] = times
-        return self._assembled(self._kernels.batch(packed)[..., self._columns], xs, varied, None)
+        return self._assembled(self._kernels.batch(packed, self._places), xs, varied, None)
 
     def _assembled(
         self, raw: Array, x: Array, varied: Array | None, sides: Array | None
     ) -> Linearization:
         count = len(self.flows)
         rates, sizes = raw[..., :count, :], raw[..., count : 2 * count, :]
-        field, gross = weighted(self._change, rates), weighted(np.abs(self._change), sizes)
+        product = np.matmul if not self._spec.is_large and np.isfinite(raw).all() else weighted
+        field, gross = product(self._weights[0], rates), product(self._weights[1], sizes)
         moved = self.present if varied is None else varied
         return Linearization(x, moved, sides, rates, field, gross, raw[..., 2 * count : -1, :])
 
     def _higher(self, at: Linearization, u: Array, v: Array, x: Array | None = None) -> Array:
         """Per flow, D3 r[u, u, v] and then D2 r[u, .], for directions u and v of the state."""
         packed = self._packed(at.x if x is None else x, at.varied, at.sides)
-        still = np.zeros(len(self._values))
-        return self._kernels.higher(np.concatenate([packed, u, still, v, still]))[:, self._columns]
+        return self._kernels.higher(packed, u, v, self._places)
+
+    def _gains_and_losses(self, x: Array) -> tuple[Array, Array]:
+        """Of each compartment of a large model, without the cost of derivatives."""
+        kernels: Any = self._kernels
+        raw, count = np.nan_to_num(kernels.plain(self._packed(x, None, None))), len(self.flows)
+        net, gross = self._weights[0] @ raw[:count], self._weights[1] @ raw[count : 2 * count]
+        return (gross + net) / 2, (gross - net) / 2
 
     def _totals(self, varied: Array) -> Array:
         """Each conserved total, then its derivative by each varied parameter."""
@@ -270,10 +289,15 @@ class System:
         )
 
 
-def weighted(weights: Array, rows: Array) -> Array:
+def weighted(weights: Any, rows: Array) -> Array:
     """weights @ rows, in which a zero weight ignores even an infinite or undefined row."""
-    if np.isfinite(rows).all():
+    if not isinstance(weights, np.ndarray):  # sparse
+        return weights @ rows if rows.ndim == 2 else np.array([weights @ own for own in rows])
+    finite = np.isfinite(rows)
+    if finite.all():
         return weights @ rows
-    with np.errstate(invalid="ignore"):
-        terms = weights[:, :, None] * rows[..., None, :, :]
-        return np.where(weights[:, :, None] != 0, terms, 0).sum(axis=-2)
+    above, below = 1.0 * (weights > 0), 1.0 * (weights < 0)
+    rising, falling = ~finite & ~(rows < 0), ~finite & ~(rows > 0)  # NaN is both
+    up, down = above @ rising + below @ falling > 0, above @ falling + below @ rising > 0
+    total = np.where(up, np.inf, np.where(down, -np.inf, weights @ np.where(finite, rows, 0)))
+    return np.where(up & down, np.nan, total)

@@ -22,6 +22,7 @@ T = TypeVar("T")
 MAX_NUMBER_BITS = 100_000  # far beyond any float; keeps 9^9^9^9 from eating the machine
 TRANSCENDENTAL = ("exp", "log", "sin", "cos", "tanh")
 SWITCHING = ("gt", "min", "max", "abs")
+_FOLDED_IN_PRODUCTS = frozenset({"number", "mul", "neg", "undefined"})
 
 
 class Expr:
@@ -85,9 +86,9 @@ def node(op: str, args: Iterable[Expr] = (), value: Any = None) -> Expr:
             found = _interned[op, args, value] = Expr()
             found.op, found.args, found.value = op, args, value
             own = frozenset([value] if op == "name" else [])
-            found.names = own.union(*(arg.names for arg in args))
-            found.size = 1 + sum(arg.size for arg in args)
-            found.depth = 1 + max((arg.depth for arg in args), default=0)
+            found.names = own.union(*[arg.names for arg in args]) if args else own
+            found.size = 1 + sum([arg.size for arg in args])
+            found.depth = 1 + max([arg.depth for arg in args]) if args else 1
     return found
 
 
@@ -136,6 +137,8 @@ def subtract(a: Expr, b: Expr) -> Expr:
 
 
 def mul(*factors: Expr) -> Expr:
+    if len(factors) > 1 and _FOLDED_IN_PRODUCTS.isdisjoint([factor.op for factor in factors]):
+        return node("mul", factors)
     constant, rest, pending = Fraction(1), [], list(reversed(factors))
     while pending:
         factor = pending.pop()
@@ -242,15 +245,21 @@ def build(op: str, args: Iterable[Expr]) -> Expr:
 def postorder(roots: Iterable[Expr]) -> Iterator[Expr]:
     """Each distinct node once, after its arguments."""
     seen: set[Expr] = set()
-    stack = [(root, False) for root in reversed(list(roots))]
-    while stack:
-        current, ready = stack.pop()
-        if ready:
-            yield current
-        elif current not in seen:
-            seen.add(current)
-            stack.append((current, True))
-            stack.extend((arg, False) for arg in reversed(current.args))
+    parents: list[Expr] = []
+    pending = [iter(list(roots))]
+    while pending:
+        for current in pending[-1]:
+            if current not in seen:
+                seen.add(current)
+                if current.args:
+                    parents.append(current)
+                    pending.append(iter(current.args))
+                    break
+                yield current
+        else:
+            pending.pop()
+            if parents:
+                yield parents.pop()
 
 
 def fold(roots: Iterable[Expr], visit: Callable[[Expr, list[T]], T]) -> list[T]:
@@ -274,7 +283,12 @@ def replace(roots: Iterable[Expr], replacements: Mapping[Expr, Expr]) -> list[Ex
 
 
 def substitute(roots: Iterable[Expr], values: Mapping[str, Expr]) -> list[Expr]:
-    return replace(roots, {name(key): value for key, value in values.items()})
+    def visit(current: Expr, args: list[Expr]) -> Expr:
+        if current.op == "name":
+            return values.get(current.value, current)
+        return current if tuple(args) == current.args else build(current.op, args)
+
+    return fold(roots, visit)
 
 
 def split_sign(x: Expr) -> tuple[int, Expr]:

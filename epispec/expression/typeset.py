@@ -139,6 +139,9 @@ class Typesetter(ABC):
             return self(args[0]) + self.operator(_RELATIONS[op]) + self(args[1])
         if op in ("and", "or"):
             return self.product([self(args[0]), self.letters(op, upright=True), self(args[1])])
+        if op == "sum":
+            below = self.name(formula.value[0]) + self.operator("∈") + self.name(formula.value[1])
+            return self.script(self.operator("∑"), below, above=False) + self.factor(args[0])
         function = formula.value if op == "call" else op
         head = (
             self.name(function)
@@ -175,6 +178,8 @@ class Latex(Typesetter):
         "≤": r"\leq ",
         "≥": r"\geq ",
         "≠": r"\neq ",
+        "∈": r"\in ",
+        "∑": r"\sum",
         ",": r",\,",
     }
 
@@ -183,7 +188,7 @@ class Latex(Typesetter):
             if letter in GREEK_NAMES:
                 return f"\\{GREEK_NAMES[letter]} "
             plain = unicodedata.normalize("NFKD", letter)[0]
-            return {"_": r"\_", ",": ","}.get(letter) or (
+            return {"_": r"\_", ",": ",", "+": "{+}", "-": "{-}", ".": "."}.get(letter) or (
                 plain if plain.isascii() and plain.isalnum() else f"u{ord(letter):x}"
             )
 

@@ -9,17 +9,13 @@ from functools import reduce
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from epispec.errors import InputError, suggestion_or_list
 from epispec.expression import tree
 from epispec.expression.evaluate import evaluate
 from epispec.expression.switches import Switch, compared
 from epispec.expression.tree import Expr
-from epispec.model.model import right_hand_sides
-from epispec.spec.spec import Spec
 
 jax.config.update("jax_enable_x64", True)
 # The kernels take microseconds, which is less than handing them to another thread.
@@ -156,28 +152,3 @@ def lanewise(
         return [lower(each) for each in trees]
 
     return jax.vmap(scalars)
-
-
-def vector_field(spec: Spec) -> Callable[..., Any]:
-    sides = right_hand_sides(spec)
-    defaults = {parameter.name: parameter.value for parameter in spec.parameters}
-
-    def named(values: Any, names: Iterable[str], what: str) -> dict[str, Any]:
-        names, array = list(names), jnp.asarray(values, dtype=jnp.float64)
-        if array.shape != (len(names),):
-            raise InputError(f"{what} has shape {array.shape}, but needs {', '.join(names)}.")
-        return dict(zip(names, unpack(array), strict=True))
-
-    def field(t: Any, y: Any, parameters: Any = None) -> Any:
-        if parameters is None or isinstance(parameters, Mapping):
-            given = {**defaults, **(parameters or {})}
-            for name in given.keys() - defaults.keys():
-                fix = suggestion_or_list(name, defaults, "parameters")
-                raise InputError(f"unknown parameter '{name}'. {fix}")
-            values = {name: jnp.asarray(value, dtype=jnp.float64) for name, value in given.items()}
-        else:
-            values = named(parameters, defaults, "parameters")
-        values[tree.TIME_NAME] = jnp.asarray(t, dtype=jnp.float64)
-        return Lowering(values | named(y, sides, "y")).stack(sides.values())
-
-    return field

@@ -45,6 +45,7 @@ class Model:
 
     def __init__(self, spec: Spec) -> None:
         self._spec = spec
+        self._structures: dict[object, Any] = {}  # found once for each way of analysing it
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {', '.join(self.compartments)}>"
@@ -57,12 +58,14 @@ class Model:
         rows += [f"{LATEX(parse(name))} &= {LATEX(parse(x))}" for name, x in self._spec.definitions]
         return "$$\\begin{aligned}" + r" \\ ".join(rows) + "\\end{aligned}$$"
 
-    def totals(self, state: Mapping[str, Any]) -> dict[str, Any]:
+    @staticmethod
+    def totals(state: Mapping[str, Any]) -> dict[str, Any]:
         """The state with each stratified compartment summed over its groups."""
         found: dict[str, Any] = {}
         for name, value in state.items():
             whole = name.partition("[")[0]
-            found[whole] = value if found.get(whole) is None else found[whole] + value
+            unknown = value is None or found.get(whole, 0) is None
+            found[whole] = None if unknown else found.get(whole, 0) + value
         return found
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -71,6 +74,11 @@ class Model:
     @property
     def name(self) -> str:
         return self._spec.name
+
+    @property
+    def is_large(self) -> bool:
+        """Whether it is beyond exact algebra, so that every answer is numerical."""
+        return self._spec.is_large
 
     @property
     def time_unit(self) -> str:
@@ -82,18 +90,22 @@ class Model:
         period = self._spec.period
         return evaluate([period], self.parameters)[0] if period else None
 
-    @property
+    @cached_property
     def compartments(self) -> tuple[str, ...]:
         """The names, in the order of the spec and of every state vector."""
         return tuple(compartment.name for compartment in self._spec.compartments)
 
-    @property
+    @cached_property
     def infected(self) -> tuple[str, ...]:
         return tuple(each.name for each in self._spec.compartments if each.infected)
 
     @property
     def parameters(self) -> dict[str, float]:
         """The present values, as a new dictionary."""
+        return self._values.copy()
+
+    @cached_property
+    def _values(self) -> dict[str, float]:
         return {parameter.name: parameter.value for parameter in self._spec.parameters}
 
     @property
@@ -107,6 +119,10 @@ class Model:
 
     @property
     def initial(self) -> dict[str, float]:
+        return self._initial.copy()
+
+    @cached_property
+    def _initial(self) -> dict[str, float]:
         values = evaluate((each.initial for each in self._spec.compartments), self.parameters)
         return dict(zip(self.compartments, values, strict=True))
 
@@ -119,11 +135,13 @@ class Model:
         self, values: Mapping[str, Value] | None = None, /, **more: Value
     ) -> "Model":
         """A copy with other values. Text is exact arithmetic, so "1/3" is one third."""
+        if not values and not more:
+            return self
         changed = {parameter.name: parameter for parameter in self._spec.parameters}
         overrides = dict(self._spec.overrides)
         try:
             for name, given in {**(values or {}), **more}.items():
-                parameter = find_parameter(self, name)
+                parameter = changed.get(name) or find_parameter(self, name)
                 exact, value = given_value(given, name)
                 check_within(name, value, parameter.bounds)
                 overrides[name] = str(exact)
@@ -163,7 +181,7 @@ class Model:
         `parameters` is a dictionary, in which missing names keep their present values, or an
         array in the spec's order.
         """
-        from epispec.model.jax_form import vector_field
+        from epispec.model.vector_field import vector_field
 
         return vector_field(self._spec)
 
@@ -214,11 +232,13 @@ def right_hand_sides(spec: Spec) -> dict[str, Expr]:
     terms: dict[str, list[Expr]] = {compartment.name: [] for compartment in spec.compartments}
     for flow in spec.flows:
         for name, count in flow.change:
-            terms[name].append(tree.mul(tree.number(count), flow.rate))
+            terms[name].append(flow.rate if count == 1 else tree.mul(tree.number(count), flow.rate))
     return {name: tree.add(*own) for name, own in terms.items()}
 
 
 def at_values(spec: Spec, trees: Iterable[Expr], free: Iterable[str] = ()) -> list[Expr]:
     """The trees with the exact value of each parameter put in, other than the free ones."""
-    free = set(free)
+    free, trees = set(free), list(trees)
+    if not any(each.names for each in trees):
+        return trees
     return tree.substitute(trees, {p.name: p.exact for p in spec.parameters if p.name not in free})

@@ -13,10 +13,11 @@ def first_phase(model: Model) -> tuple[Model, str]:
     """The model before its first intervention, and a sentence that says so if it has any."""
     spec, changes = spec_of(model), []
     rates = [flow.rate for flow in spec.flows]
+    timed = [rate for rate in rates if TIME_NAME in rate.names]
     start = model.parameters | {TIME_NAME: _JUST_AFTER_ZERO}
     sides = {
         switch: 1 if evaluate([switch.gap], start)[0] > 0 else -1
-        for switch in find_switches(rates)
+        for switch in find_switches(timed)
         if switch.jumps and TIME_NAME in switch.gap.names and switch.gap.names <= start.keys()
     }
     if sides and not spec.period:

@@ -8,6 +8,7 @@ from functools import reduce
 from math import prod
 from typing import Any
 
+import numpy as np
 from flint import fmpq, fmpq_mat
 
 from epispec.expression import tree
@@ -15,6 +16,8 @@ from epispec.expression.evaluate import evaluate
 from epispec.expression.signs import NONNEGATIVE, possible_signs
 from epispec.expression.tree import ZERO, Expr
 from epispec.model.model import at_values, right_hand_sides
+from epispec.model.monomials import cancelling, generic_point, monomials
+from epispec.numerics.arrays import Array
 from epispec.spec.spec import Spec
 
 _SPARE_SAMPLES = 3
@@ -39,6 +42,16 @@ class Structure:
     counters: Mapping[str, Expr | None]  # each one's value, if a conserved total fixes it
     laws: tuple[Law, ...]  # among the active, in reduced row echelon form
     region: tuple[Expr, ...]  # each must be nonnegative
+    vacant: tuple[str, ...]  # the compartments of groups that never have anyone in them
+
+
+def weight_matrix(rows: Sequence[Any], names: Sequence[str]) -> Array:
+    """From the weights of some of the names, in each row."""
+    places, matrix = {name: i for i, name in enumerate(names)}, np.zeros((len(rows), len(names)))
+    for i, row in enumerate(rows):
+        for name, weight in dict(row).items():
+            matrix[i, places[name]] = weight
+    return matrix
 
 
 def weighted_sum(weights: Mapping[str, Fraction], values: Mapping[str, Expr]) -> Expr:
@@ -52,17 +65,25 @@ def find_structure(
 
     It holds for every value of the `free` parameters. Totals are those of `start`.
     """
-    zero = dict.fromkeys(absent, ZERO)
+    vacant = _vacant(spec, start, free)
+    zero = dict.fromkeys([*absent, *vacant], ZERO)
     sides = {name: side for name, side in right_hand_sides(spec).items() if name not in zero}
-    fields = dict(
-        zip(sides, tree.substitute(at_values(spec, sides.values(), free), zero), strict=True)
+    if spec.is_large:
+        terms, read = monomials(spec, free, zero)
+        counters = _unread(spec, read) - _drained(spec)
+    else:
+        exact = tree.substitute(at_values(spec, sides.values(), free), zero)
+        fields, counters = dict(zip(sides, exact, strict=True)), _counters(spec, free)
+    present = [name for name in sides if name in counters]
+    active = [name for name in sides if name not in counters]
+    integrals = (
+        cancelling({name: terms[name] for name in present + active})
+        if spec.is_large
+        else _first_integrals({name: fields[name] for name in present + active})
     )
-    counters = _counters(spec, free)
-    present = [name for name in fields if name in counters]
-    active = [name for name in fields if name not in counters]
     values: dict[str, Expr | None] = dict.fromkeys(present)
     laws, region = [], []
-    for weights in _first_integrals({name: fields[name] for name in present + active}):
+    for weights in integrals:
         total = weighted_sum(weights, start)
         own = [name for name in weights if name in counters]
         rest = Law({name: weights[name] for name in weights if name not in counters}, total)
@@ -73,24 +94,57 @@ def find_structure(
             values[own[0]] = tree.subtract(total, rest.sum)
         if all(weights[name] > 0 for name in own):
             region.append(tree.subtract(total, rest.sum))
-    for law in laws:
-        # A population that starts empty stays empty: no feasible direction leads out of it.
-        if min(law.weights.values()) > 0 and at_values(spec, [law.total], free) == [ZERO]:
-            return find_structure(spec, start, free, [*absent, *law.weights])
+    # A population that starts empty stays empty: no feasible direction leads out of it.
+    totals = at_values(spec, [law.total for law in laws], free)
+    if empty := [
+        name
+        for law, total in zip(laws, totals, strict=True)
+        if min(law.weights.values()) > 0 and total is ZERO
+        for name in law.weights
+    ]:
+        return find_structure(spec, start, free, [*absent, *empty])
     known = zero | {name: value for name, value in values.items() if value}
     region += [gap for gap in tree.substitute(spec.region, known) if gap.names.isdisjoint(counters)]
-    return Structure(tuple(active), values, tuple(laws), tuple(region))
+    return Structure(tuple(active), values, tuple(laws), tuple(region), vacant)
+
+
+def _vacant(spec: Spec, start: Mapping[str, Expr], free: Collection[str]) -> tuple[str, ...]:
+    """A group that starts empty, and that nothing enters while it is, is no part of the model."""
+    names = [name for name in start if "[" in name]
+    if not names:
+        return ()
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        groups.setdefault(name.partition("[")[2], []).append(name)
+    initial = dict(zip(names, at_values(spec, map(start.__getitem__, names), free), strict=True))
+    empty = [own for own in groups.values() if len(own) > 1 and {*map(initial.get, own)} == {ZERO}]
+    while 0 < len(empty) < len(groups):
+        vacant = [name for own in empty for name in own]
+        sides = right_hand_sides(spec)
+        speeds = evaluate(map(sides.__getitem__, vacant), generic_point(spec, free, vacant))
+        entered = {name for name, speed in zip(vacant, speeds, strict=True) if speed}
+        if not entered:
+            return tuple(vacant)
+        empty = [own for own in empty if entered.isdisjoint(own)]
+    return ()
+
+
+def _unread(spec: Spec, read: Collection[str]) -> set[str]:
+    return {each.name for each in spec.compartments if not each.infected and each.name not in read}
+
+
+def _drained(spec: Spec) -> set[str]:
+    return {name for flow in spec.flows for name, count in flow.change if count < 0}
 
 
 def _counters(spec: Spec, free: Collection[str]) -> set[str]:
     """The compartments that only fill, and that nothing reads."""
     sides = right_hand_sides(spec)
     fields = at_values(spec, sides.values(), free)
-    read = frozenset().union(*(field.names for field in fields))
-    candidates = {each.name for each in spec.compartments if not each.infected} - read
+    candidates = _unread(spec, frozenset[str]().union(*(field.names for field in fields)))
     nonnegative = [*sides, *(p.name for p in spec.parameters if p.bounds[0] >= 0)]
     signs = possible_signs(fields, dict.fromkeys(nonnegative, NONNEGATIVE))
-    drained = {name for flow in spec.flows for name, count in flow.change if count < 0}
+    drained = _drained(spec)
     return {
         name
         for name, sign in zip(sides, signs, strict=True)

@@ -5,6 +5,7 @@ import numpy as np
 from epispec.numerics.arrays import EPSILON, Array, ComplexArray, Indices, Mask
 
 ROUNDING = 64 * EPSILON  # of a sum, relative to the sum of the sizes of its terms
+_MAX_DENSE = 100  # rows, past which SciPy is worth its import
 _NEARLY_DEFECTIVE = 1e-6  # a double eigenvalue moves by the square root of the rounding error
 
 
@@ -18,6 +19,11 @@ def reachable(pattern: Mask) -> Mask:
 
 def irreducible_blocks(pattern: Mask) -> list[Indices]:
     """The diagonal blocks of the block-triangular form, in order of their first index."""
+    if len(pattern) > _MAX_DENSE:
+        from scipy.sparse.csgraph import connected_components
+
+        labels = connected_components(pattern, connection="strong")[1]
+        return [np.flatnonzero(labels == label) for label in dict.fromkeys(labels.tolist())]
     reach = reachable(pattern)
     mutual = reach & reach.T
     return [np.flatnonzero(row) for i, row in enumerate(mutual) if not row[:i].any()]
@@ -47,7 +53,7 @@ def eigenvalues_with_errors(matrix: Array, gross: Array) -> tuple[ComplexArray, 
         found, right = np.linalg.eig(own)
         scale = max(spectral_radius(sizes), np.abs(found).max())
         try:
-            sensitivity = np.einsum("ij,jk,ki->i", abs(np.linalg.inv(right)), sizes, abs(right))
+            sensitivity = (abs(np.linalg.inv(right)) @ sizes * abs(right).T).sum(axis=1)
         except np.linalg.LinAlgError:
             sensitivity = np.full(len(found), np.inf)
         error = np.clip(ROUNDING * sensitivity, ROUNDING * scale, _NEARLY_DEFECTIVE * scale)

@@ -32,11 +32,11 @@ class Definitions:
         texts = []
         for key, (base, arguments) in signatures.items():
             with source.at(("definitions", key)):
-                for binding in strata.bindings([key]):
+                for binding in strata.bindings([key], bodies[key]):
                     name = (strata.bound(key, binding) or base) if "[" in key else base
                     body = strata.bind(bodies[key], binding)
                     self.bound[name], self.keys[name] = Definition(name, arguments, body), key
-                    text = given[key] if body is bodies[key] else str(body)
+                    text = str(strata.shown(bodies[key], binding)) if binding else given[key]
                     texts.append((name if binding else key, text))
         self.texts = tuple(texts)
 

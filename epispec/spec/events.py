@@ -24,7 +24,7 @@ def read_event(
     changes: dict[str, Expr] = {}
     for key, text in table.set.items():
         with source.at((*path, "set", key)):
-            for binding in scope.strata.bindings([key]):
+            for binding in scope.strata.bindings([key], parse(text)):
                 name = key if key in scope.strata.factors else scope.strata.bound(key, binding)
                 if name is not None and name not in scope.symbols:
                     fix = suggestion_or_list(split_name(key)[0], scope.symbols, "names")
@@ -49,7 +49,7 @@ def _condition(table: EventTable, scope: Scope, parameters: Collection[str]) -> 
     if given.op not in ("gt", "not", "and", "or"):
         raise ExpressionError("'when' needs a comparison that can change", 'Write "I > 100".')
     for part in tree.postorder([given]):
-        if part.op == "or" and part.args[0].args == part.args[1].args[::-1] != ():
-            if not part.names <= set(parameters):
-                raise ExpressionError("an equality holds only for an instant", "Use >= or <=.")
+        is_equality = part.op == "or" and part.args[0].args == part.args[1].args[::-1] != ()
+        if is_equality and not part.names <= set(parameters):
+            raise ExpressionError("an equality holds only for an instant", "Use >= or <=.")
     return given

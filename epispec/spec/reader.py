@@ -15,7 +15,7 @@ from epispec.expression.parser import KEYWORDS, NAME_PATTERN, ExpressionError, p
 from epispec.expression.printer import to_text
 from epispec.expression.tree import Expr
 from epispec.spec.arrays import entries, read_strata
-from epispec.spec.arrows import arrow_flow, in_groups, parse_arrow
+from epispec.spec.arrows import Side, arrow_flow, in_groups, parse_arrow
 from epispec.spec.claims import ClaimReader, relations
 from epispec.spec.definitions import Definitions
 from epispec.spec.events import read_event
@@ -29,7 +29,8 @@ from epispec.spec.strata import Binding, joined, split_name
 from epispec.spec.terms import flows_of_equations
 from epispec.spec.values import check_interval, check_range, check_within, constant
 
-MAX_COMPARTMENTS = 400
+MAX_COMPARTMENTS = 2000
+MAX_FLOWS = 20_000
 _UNBOUNDED = {"Infinity": math.inf, "inf": math.inf, "-Infinity": -math.inf, "-inf": -math.inf}
 
 
@@ -143,7 +144,7 @@ class _Reader:
             )
 
     def parameter(self, key: str, table: ParameterTable) -> list[Parameter]:
-        """For an array: a factor of 1 under its bare name, which takes the range, then each entry."""
+        """For an array: a factor of 1 under its bare name, with the range; then each entry."""
         path, bounds, span = ("parameters", key), (0.0, math.inf), None
         name, shape = split_name(key)
         if table.bounds:
@@ -195,11 +196,12 @@ class _Reader:
             check_period(period, flows, values)
         return period
 
-    def rate(self, written: Expr) -> Expr:
-        rate = self.scope.with_empty_populations(self.scope.resolve_bound(written))
-        if rate is tree.UNDEFINED:
+    def rate(self, formula: Expr, binding: Binding) -> tuple[Expr, Expr]:
+        """For one group: as written, and resolved."""
+        resolved = self.scope.resolve_bound(self.strata.bind(formula, binding))
+        if resolved is tree.UNDEFINED:
             raise ExpressionError("this rate is undefined", "Check for a division by zero.")
-        return rate
+        return self.strata.shown(formula, binding), self.scope.with_empty_populations(resolved)
 
     def flows(self) -> list[Flow]:
         flows = []
@@ -211,29 +213,31 @@ class _Reader:
                     for pair in parse_arrow(arrow, self.bases)
                     for x in in_groups(*pair, self.strata)
                 ]
+                if len(flows) + len(pairs) * len(tables) > MAX_FLOWS:
+                    problem = f"the model has more than {MAX_FLOWS} flows"
+                    raise ExpressionError(problem, "Use fewer groups, or one sum(...) for many.")
             for index, table in enumerate(tables):
                 own = (*path, index) if self.source.is_array(path) else path
                 with self.source.at((*own, "rate" if table.per_capita is None else "per_capita")):
-                    flows += [self.flow(table, *pair) for pair in pairs]
+                    if (table.rate is None) == (table.per_capita is None):
+                        fix = "Give exactly one of them."
+                        raise ExpressionError("a flow needs 'rate' or 'per_capita'", fix)
+                    formula = parse(table.rate or table.per_capita or "")
+                    self.strata.spend(len(pairs) * self.strata.terms(formula))
+                    flows += [self.flow(table, formula, *pair) for pair in pairs]
         return flows
 
     def flow(
-        self, table: FlowTable, sources: dict[str, Any], targets: dict[str, Any], binding: Binding
+        self, table: FlowTable, formula: Expr, sources: Side, targets: Side, binding: Binding
     ) -> Flow:
-        if (table.rate is None) == (table.per_capita is None):
-            raise ExpressionError(
-                "a flow needs 'rate' or 'per_capita'", "Give exactly one of them."
-            )
-        written = self.strata.bind(parse(table.rate or table.per_capita or ""), binding)
         if table.per_capita is not None:
             if len(sources) != 1:
                 raise ExpressionError(
                     "'per_capita' needs exactly one source compartment", "Give the total 'rate'."
                 )
-            written = tree.node("mul", [*tree.factors_of(written), tree.name(*sources)])
-        flow = arrow_flow(
-            sources, targets, self.rate(written), written, table.name, table.infection
-        )
+            formula = tree.node("mul", [*tree.factors_of(formula), tree.name(*sources)])
+        written, rate = self.rate(formula, binding)
+        flow = arrow_flow(sources, targets, rate, written, table.name, table.infection)
         for name, count in flow.change:
             term = (
                 written if abs(count) == 1 else tree.node("mul", [tree.number(abs(count)), written])
@@ -268,13 +272,12 @@ class _Reader:
                 problem = f"unknown compartment '{key}'"
                 raise self.source.error((section, key), problem, fix, on_key=True)
             with self.source.at((section, key)):
-                for binding in self.strata.bindings([key]):
+                for binding in self.strata.bindings([key], formula := parse(text)):
                     name = self.strata.bound(key, binding)
                     if name and loose.get(name) == len(binding):
                         raise ExpressionError(f"{name} has two equations", "Keep one.")
                     if name and len(binding) < loose.get(name, math.inf):
-                        written = self.strata.bind(parse(text), binding)
-                        sides[name], loose[name] = (written, self.rate(written)), len(binding)
+                        sides[name], loose[name] = self.rate(formula, binding), len(binding)
         return sides
 
     def region(self, index: int, text: str) -> list[Expr]:

@@ -59,6 +59,10 @@ class Scope:
         self.library = library or Library()
         self._expanded: dict[tuple[str, tuple[Expr, ...]], Expr] = {}
         self._open: list[str] = []
+        self._shares: dict[tuple[Expr, ...], Expr] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_expanded": {}, "_shares": {}}
 
     def resolve(self, written: Expr) -> Expr:
         return self.resolve_bound(self.strata.closed(written))
@@ -170,19 +174,23 @@ class Scope:
         def visit(current: Expr, args: list[Expr]) -> Expr:
             if current.op == "mul":
                 args = [self._share(arg, args) if arg.op == "inv" else arg for arg in args]
-            return build(current.op, args) if args else current
+            return current if tuple(args) == current.args else build(current.op, args)
 
         return tree.fold([resolved], visit)[0]
 
     def _share(self, reciprocal: Expr, factors: list[Expr]) -> Expr:
-        population = reciprocal.args[0]
-        empty = dict.fromkeys(population.names & self.compartments, ZERO)
-        others = tree.mul(*(factor for factor in factors if factor.op != "inv"))
-        polynomial = all(part.op not in tree.TRANSCENDENTAL for part in tree.postorder([others]))
-        vanishing = polynomial and tree.substitute([others], empty) == [ZERO]
-        if vanishing and self._is_population(population):
-            return build("share", [population])
-        return reciprocal
+        # Without the parameters, the terms of a sum over groups are the same in every row.
+        above = [x for x in factors if x.op != "inv" and (x.args or x.value in self.compartments)]
+        if (key := (reciprocal, *above)) not in self._shares:
+            population, others = reciprocal.args[0], tree.mul(*above)
+            empty = dict.fromkeys(population.names & self.compartments, ZERO)
+            is_share = (
+                self._is_population(population)
+                and all(part.op not in tree.TRANSCENDENTAL for part in tree.postorder([others]))
+                and tree.substitute([others], empty) == [ZERO]
+            )
+            self._shares[key] = build("share", [population]) if is_share else reciprocal
+        return self._shares[key]
 
     def _is_population(self, total: Expr) -> bool:
         """Whether this is a sum of compartments, each with a constant weight."""

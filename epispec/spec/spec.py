@@ -8,6 +8,8 @@ from typing import Any
 from epispec.expression.tree import Expr
 from epispec.spec.source import Source
 
+MAX_SMALL = 24  # compartments
+
 Relation = tuple[Expr, str]  # a gap, and one of > >= == between it and zero
 Weights = tuple[tuple[str, Fraction], ...]
 
@@ -97,3 +99,8 @@ class Spec:
     source: Source
     events: tuple[Event, ...] = ()
     overrides: tuple[tuple[str, str], ...] = ()  # the parameters changed since it was read
+
+    @property
+    def is_large(self) -> bool:
+        """Whether it is lowered to array operations, and is beyond exact algebra."""
+        return len(self.compartments) > MAX_SMALL or len(self.parameters) > 8 * MAX_SMALL

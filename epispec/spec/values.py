@@ -1,6 +1,8 @@
 """Constant values: parameters, the ends of ranges, and what users pass to change them."""
 
 import math
+import re
+from decimal import Decimal
 from fractions import Fraction
 from numbers import Integral
 from typing import SupportsFloat
@@ -12,6 +14,8 @@ from epispec.expression.parser import ExpressionError, parse
 from epispec.expression.tree import Expr
 from epispec.spec.scope import Scope
 
+_PLAIN_NUMBER = re.compile(r"[0-9]{1,30}(\.[0-9]{1,30})?([eE][-+]?[0-9]{1,2})?")
+
 Value = str | Fraction | SupportsFloat
 
 
@@ -19,6 +23,8 @@ def constant(text: str) -> tuple[Expr, float]:
     """Constant arithmetic, exactly and as a float."""
     if text.lstrip("+-") in ("Infinity", "NaN"):
         raise ExpressionError("this is not a finite number", "Give a number.")
+    if _PLAIN_NUMBER.fullmatch(text):  # as are the many entries of a matrix
+        return tree.number(Fraction(Decimal(text))), float(text)
     written = parse(text)
     if names := sorted(written.names - {"pi"}):
         raise ExpressionError(

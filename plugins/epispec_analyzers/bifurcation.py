@@ -23,7 +23,17 @@ from epispec.plugin import (
 )
 from epispec.toolkit import Axis, SpecialPoint, System, trace_diagram
 from epispec_analyzers import references
-from epispec_analyzers.common import KINDS, Kind, State, autonomous_system, counted, kind_of, listed
+from epispec_analyzers.common import (
+    KINDS,
+    MAX_FOLLOWED,
+    Kind,
+    State,
+    autonomous_system,
+    counted,
+    kind_of,
+    listed,
+    within_size,
+)
 from epispec_analyzers.ranges import ranges_to_draw
 
 _NAMES = {"hopf": "Hopf point", "transcritical": "transcritical point"}
@@ -152,6 +162,7 @@ def traced_diagrams(context: Context[Any]) -> list[tuple[System, Axis, toolkit.D
 
 def run(context: Context[NoOptions]) -> Bifurcation:
     model, traced = context.model, []
+    within_size(model, MAX_FOLLOWED, "continuation")
     autonomous_system(model)
     for name, (low, high) in ranges_to_draw(context).items():
         system, axis = (

@@ -1,6 +1,7 @@
 """Small things that every built-in analyzer needs."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -14,6 +15,8 @@ Kind = Literal["trivial", "disease-free", "endemic"]
 Seconds = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 KINDS: tuple[Kind, ...] = ("trivial", "disease-free", "endemic")
 _NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
+MAX_FOLLOWED = 256  # compartments, for continuation: each step finds every eigenvalue
+_LONG = 8  # items, past which a list is cut short
 _WIDE = 5  # compartments, past which a table of states is turned on its side
 
 
@@ -53,13 +56,34 @@ def counted(count: int, one: str, many: str = "") -> str:
     return f"{word} {one if count <= 1 else many or one + 's'}"
 
 
-def listed(items: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+def listed(items: Sequence[str], last: str = " and ") -> str:
+    if len(items) > _LONG:
+        items = [*items[:3], f"{len(items) - 3} more"]
+    return last.join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def shortened(table: Table) -> Table:
+    if len(table.rows) <= 2 * _LONG:
+        return table
+    caption = f"{table.caption} (the first {_LONG} of {len(table.rows)} rows; the JSON has all)"
+    return replace(table, rows=table.rows[:_LONG], caption=caption.strip())
 
 
 def shown(state: Mapping[str, float | None]) -> str:
-    """The compartments that are not empty."""
-    return ", ".join(f"{name} = {x:.6g}" for name, x in state.items() if x) or "the empty state"
+    """The compartments that are not empty; only the totals if there are many groups."""
+    filled = {name: x for name, x in state.items() if x}
+    totals = Model.totals(filled)
+    if len(filled) > _WIDE and len(totals) < len(filled):
+        return f"in total {shown(totals)}"
+    return ", ".join(f"{name} = {x:.6g}" for name, x in filled.items()) or "the empty state"
+
+
+def within_size(model: Model, limit: int, work: str) -> None:
+    if (count := len(model.compartments)) > limit:
+        raise NotApplicable(
+            f"The model has {count} compartments, and {work} is limited to {limit}. "
+            "Merge some groups."
+        )
 
 
 def beside_one(value: float) -> str:
@@ -69,7 +93,16 @@ def beside_one(value: float) -> str:
 
 
 def state_table(labels: Sequence[str], states: Sequence[State], caption: str = "") -> Table:
-    names = list(states[0])
+    if any("[" in name for name in states[0]):
+        totals = [Model.totals(state) for state in states]
+        sums = {name.partition("[")[0] for name in states[0] if "[" in name}
+        few = len(states[0]) <= 2 * _LONG
+        states = [
+            {f"all {k}" if k in sums else k: x for k, x in total.items()} | (state if few else {})
+            for total, state in zip(totals, states, strict=True)
+        ]
+        caption += " Summed over the groups; the JSON has each one." * (not few)
+    names, caption = list(states[0]), caption.strip()
     if len(names) > max(_WIDE, len(labels)):
         return Table(
             ["", *labels],

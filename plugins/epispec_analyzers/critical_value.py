@@ -57,20 +57,21 @@ def transmission_parameters(system: System) -> list[str]:
         f.rate for f in system.flows if len(f.rate.names & set(model.compartments)) > 1
     ]
     algebra, zero = Algebra(system.values(np.ones(len(model.compartments)))), Algebra.number(0)
+    arrays = {name.partition("[")[0] for name in model.parameters if "[" in name}
     elsewhere = [flow.rate for flow in system.flows if flow.rate not in rates and not flow.is_term]
 
-    def rank(name: str) -> tuple[bool, bool, bool, int]:
+    def rank(name: str) -> tuple[bool, bool, bool, int, bool]:
         stopped = sum(rate is zero for rate in algebra.substitute(rates, {name: zero}))
         return (
             not stopped,
             math.isfinite(model.bounds[name][1]),
             any(name in x.names for x in elsewhere),
             -stopped,
+            name in arrays,
         )
 
-    return sorted(
-        (name for name in model.parameters if any(name in rate.names for rate in rates)), key=rank
-    )
+    used = frozenset[str]().union(*(rate.names for rate in rates))
+    return sorted((x for x in model.parameters if x in used and "[" not in x), key=rank)
 
 
 def critical_value(

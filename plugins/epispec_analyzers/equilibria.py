@@ -37,6 +37,7 @@ from epispec_analyzers.common import (
     state_table,
 )
 
+_MAX_CONSERVED_TEXT = 200  # characters
 _POLYNOMIAL_SHARE = 0.1  # of the time budget: it is a courtesy, not part of the proof
 
 
@@ -93,6 +94,8 @@ class Equilibria(Result):
         blocks += [
             Text(f"Conserved: {total} = {value:.10g}.") for total, value in self.conserved.items()
         ]
+        if sum(map(len, self.conserved)) > _MAX_CONSERVED_TEXT:
+            blocks[1:] = [Text(f"Conserved: {counted(len(self.conserved), 'total')}, in the JSON.")]
         if self.counters:
             blocks.append(
                 Text(
@@ -193,7 +196,7 @@ def run(context: Context[Options]) -> Equilibria:
 
 def _method(found: SteadyStates) -> str:
     if found.searched:
-        return f"Numerical: a global search from many starts, since {found.doubt}."
+        return f"Numerical: a search from many starts, since {found.doubt}."
     return (
         f"Numerical: found by exact algebra, but {found.doubt}."
         if found.doubt

@@ -66,11 +66,11 @@ def _gains(system: System, chosen: list[Flow], into: Collection[str]) -> Gains:
 
 def infection_rates(system: System, gains: Gains) -> list[Expr]:
     """The total of new infections into each infected compartment."""
-    zero = Algebra.number(0)
-    return [
-        sum((system.flows[i].rate * own[name] for i, own in gains.items() if name in own), zero)
-        for name in system.model.infected
-    ]
+    totals = dict.fromkeys(system.model.infected, Algebra.number(0))
+    for i, own in gains.items():
+        for name, count in own.items():
+            totals[name] += system.flows[i].rate * count
+    return list(totals.values())
 
 
 def burns_out(system: System, gains: Gains) -> bool:
@@ -97,24 +97,24 @@ def returned_population(system: System) -> dict[str, Expr]:
     transferred, such as virus in water, is just removed.
     """
     model, start = system.model, dict(system.start)
+    infected, initial, conserved = set(model.infected), model.initial, system.conserved
+    feeders: dict[str, set[str]] = {name: set() for name in start}
+    for flow in system.flows:
+        for target in (target for target, count in flow.targets if count == 1):
+            losses = dict(flow.change)
+            feeders[target] |= {x for x in flow.sources if flow.is_term or losses.get(x, 0) < 0}
     for name in model.infected:
-        seen, frontier, origins = {name}, [name], set[str]()
+        seen, frontier, origins = {name}, {name}, set[str]()
         while frontier and not origins:
-            sources = {
-                source
-                for flow in system.flows
-                if any(target in frontier and count == 1 for target, count in flow.targets)
-                for source in flow.sources
-                if flow.is_term or dict(flow.change).get(source, 0) < 0
-            }
-            origins, frontier = sources - set(model.infected), list(sources - seen)
-            seen |= sources
-        for total, _ in system.conserved:
-            origins = origins or (
-                set(total.names) - set(model.infected) if name in total.names else set()
-            )
+            sources = set[str]().union(*map(feeders.__getitem__, frontier))
+            # People come back to their own group, however they moved between groups.
+            own = {x for x in sources if x.partition("[")[2] == name.partition("[")[2]} or sources
+            origins, frontier = own - infected, own - seen or sources - seen
+            seen |= frontier
+        for total, _ in conserved:
+            origins = origins or (set(total.names) - infected if name in total.names else set())
         if origins:
-            origin = max(sorted(origins), key=model.initial.__getitem__)
+            origin = max(sorted(origins), key=initial.__getitem__)
             start[origin] += start[name]
         start[name] = Algebra.number(0)
     return start

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -27,18 +28,18 @@ class NextGeneration:
     ) -> "NextGeneration":
         """With a leading axis, if the linearization has one."""
         places = np.array([system.model.compartments.index(name) for name in names])
-        slopes = at.rates[..., 1 + places]
+        slopes, rows = at.rates[..., 1 + places], {name: i for i, name in enumerate(names)}
         F, V = np.zeros((2, *slopes.shape[:-2], len(names), len(names)))
         with np.errstate(invalid="ignore"):
             # V is summed from its own flows: F less the Jacobian would lose it when F is large.
             for i, flow in enumerate(system.flows):
                 change, new = dict(flow.change), gains.get(i, {})
-                for name in (change.keys() | new.keys()) & set(names):
+                for name in (name for name in change | new if name in rows):
                     for matrix, count in (
                         (F, new.get(name, 0)),
                         (V, new.get(name, 0) - change.get(name, 0)),
                     ):
-                        matrix[..., names.index(name), :] += (
+                        matrix[..., rows[name], :] += (
                             float(count) * slopes[..., i, :] if count else 0
                         )
         noise = _ROUNDING * np.abs(at.gross[..., places, :][..., 1 + places])
@@ -79,28 +80,28 @@ class NextGeneration:
         own = np.ix_(block, block)
         return NextGeneration([self.names[i] for i in block], self.F[own], self.V[own])
 
-    @property
+    @cached_property
     def strains(self) -> list["NextGeneration"]:
         """The groups of compartments that can sustain an infection by themselves."""
         blocks = irreducible_blocks((self.F != 0) | (self.V != 0))
         return [strain for block in blocks if (strain := self.restricted(list(block))).F.any()]
 
-    @property
+    @cached_property
     def number(self) -> float:
-        return max(
-            (float(np.abs(np.linalg.eigvals(s.matrix)).max()) for s in self.strains), default=0.0
-        )
+        return max((strain._radius for strain in self.strains), default=0.0)
+
+    @property
+    def _radius(self) -> float:
+        entries = self.F.any(axis=1)  # the other rows of the matrix are zero
+        return float(np.abs(np.linalg.eigvals(self.matrix[np.ix_(entries, entries)])).max())
 
 
 def check_subspace(system: System, x: Array) -> None:
     """Without infection nobody may become infected, and a trace of it must move only a trace."""
     infected = system.mask(system.model.infected)
     scale = x.max() or 1.0
-    touching = [
-        i
-        for i, flow in enumerate(system.flows)
-        if any(n in system.model.infected for n, _ in flow.change)
-    ]
+    names = set(system.model.infected)
+    touching = [i for i, flow in enumerate(system.flows) if names & dict(flow.change).keys()]
     crowded = system.at(np.where(infected, 0, x + scale * np.linspace(0.3, 0.7, len(x))))
     leaks = np.abs(crowded.field[infected, 0]) > _ROUNDING * crowded.gross[infected, 0]
     for flow in (system.flows[i] for i in touching if leaks.any() and crowded.rates[i, 0]):

@@ -26,7 +26,7 @@ from epispec.toolkit import (
 )
 from epispec_analyzers import references
 from epispec_analyzers.closed_forms import r0_formulas
-from epispec_analyzers.common import Seconds, State, beside_one, labelled, listed, shown
+from epispec_analyzers.common import Seconds, State, beside_one, labelled, listed, shortened, shown
 from epispec_analyzers.disease_free import is_steady, no_r0
 from epispec_analyzers.new_infections import infection_rates, invading_infections
 from epispec_analyzers.next_generation import NextGeneration
@@ -116,7 +116,9 @@ class R0(Result):
         blocks += [
             Text(f"At {shown(x.disease_free)}, R0 = {x.value:.10g}.") for x in self.other_states
         ]
-        blocks.append(Table(["into", "rate"], list(self.new_infections.items()), "New infections:"))
+        blocks.append(
+            shortened(Table(["into", "rate"], [*self.new_infections.items()], "New infections:"))
+        )
         for name, matrix in (
             (("F", self.F), ("V", self.V)) if len(self.F) <= _MAX_MATRIX_SHOWN else ()
         ):
@@ -129,14 +131,16 @@ class R0(Result):
         if self.strains:
             rows = [
                 (
-                    ", ".join(s.compartments),
+                    listed(s.compartments, last=", "),
                     s.value,
                     s.formula,
                     "; ".join(f"{at.value:.6g} at {at.equilibrium}" for at in s.invasion),
                 )
                 for s in self.strains
             ]
-            blocks.append(Table(["strain", "number", "formula", "invasion numbers"], rows))
+            blocks.append(
+                shortened(Table(["strain", "number", "formula", "invasion numbers"], rows))
+            )
         return blocks
 
 
@@ -205,6 +209,8 @@ def _autonomous(found: Reproduction, seconds: float) -> R0:
     formulas: list[str | None] = [None] * len(strains)
     rates = dict(zip(system.model.infected, infection_rates(system, found.gains), strict=True))
     try:
+        if system.model.is_large:
+            raise GaveUp("the model is too large")
         if strains:
             numbers = [(strain.names, strain.number) for strain in strains]
             formula, formulas = run_limited(

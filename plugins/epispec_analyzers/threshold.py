@@ -32,7 +32,7 @@ from epispec.toolkit import (
 )
 from epispec_analyzers import references
 from epispec_analyzers.closed_forms import threshold_formulas
-from epispec_analyzers.common import Seconds, State, beside_one, counted
+from epispec_analyzers.common import MAX_FOLLOWED, Seconds, State, beside_one, counted, within_size
 from epispec_analyzers.critical_value import (
     CriticalValue,
     critical_value,
@@ -44,6 +44,7 @@ from epispec_analyzers.reproduction import Reproduction, reproduction
 Direction = Literal["forward", "backward", "degenerate"]
 FLIP_REACH = 1e4  # how far each other parameter is followed, as a factor
 _MAX_FLIPS_SEARCHED = 40
+_ONLY_VARIED = "In a model of this size, flips are sought in the varied parameters only."
 
 
 class Options(Record):
@@ -117,12 +118,13 @@ class Threshold(Result):
             flips = [(f.parameter, f.value, f.threshold, f.above) for f in self.flips]
             columns = ["parameter", "flips at", f"{self.parameter}* there", "above that it is"]
             blocks.append(Table(columns, flips, "The direction changes at:", 10))
-        elif self.a is not None:
+        elif self.a is not None and _ONLY_VARIED not in self.notes:
             blocks.append(Text(f"No other parameter flips it within a factor of {FLIP_REACH:g}."))
         return blocks
 
 
 def run(context: Context[Options]) -> Threshold:
+    within_size(context.model, MAX_FOLLOWED, "continuation")
     found, model = reproduction(context), context.model
     if found.is_initial:
         raise NotApplicable(
@@ -147,6 +149,8 @@ def run(context: Context[Options]) -> Threshold:
     fold = _fold(found, critical, crossing) if direction == "backward" else None
     formulas: dict[str, str | None] = {}
     with suppress(GaveUp):
+        if model.is_large:
+            raise GaveUp
         expected = {"value": critical.value} | ({"a": a, "b": b} if is_simple else {})
         last = (
             [n for n in model.infected if crossing.w[model.compartments.index(n)] == 1][-1]
@@ -206,15 +210,22 @@ def _fold(
     return min((turn for turn in turns if turn[0] < 1), default=None)
 
 
+def _flippable(context: Context[Options]) -> list[str]:
+    """An array moves as a whole, by its factor."""
+    whole = [name for name in context.model.parameters if "[" not in name]
+    others = [] if context.model.is_large else whole[:_MAX_FLIPS_SEARCHED]
+    return list(dict.fromkeys([*others, *context.vary]))
+
+
 def _flips(context: Context[Options], critical: CriticalValue, crossing: Crossing) -> list[Flip]:
     model, flips = context.model, []
-    others = [name for name in model.parameters if name != critical.parameter]
+    others = [name for name in _flippable(context) if name != critical.parameter]
     axis = replace(
         critical.axis,
         low=min(critical.axis.low, critical.value),
         high=max(critical.axis.high, critical.value),
     )
-    for name in others[:_MAX_FLIPS_SEARCHED]:
+    for name in others:
         context.progress(f"where {name} flips the direction")
         other = wide_axis(model, name, context.vary, FLIP_REACH)
         for value, threshold, above in direction_changes(crossing, axis, other):
@@ -249,7 +260,9 @@ def _notes(
         notes.append(
             "No fold was found: the branch does not turn back, or turns too near R0 = 1 to resolve."
         )
-    if len(context.model.parameters) > _MAX_FLIPS_SEARCHED + 1:
+    if context.model.is_large:
+        notes.append(_ONLY_VARIED)
+    elif sum("[" not in name for name in context.model.parameters) > _MAX_FLIPS_SEARCHED:
         notes.append(f"Flips were sought in the first {_MAX_FLIPS_SEARCHED} parameters only.")
     return notes
 
