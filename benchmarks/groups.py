@@ -74,7 +74,9 @@ def compile_seconds(spec: str) -> float:
 def main(count: int = 3) -> None:
     pairs = [("seir", write_spec(16)), (f"seir {FEW}", f"{write_spec(250)} {FEW}")]
     for plain, grouped in pairs:
-        rounds = [[measure(epispec(f"analyze {x}")) for x in (plain, grouped)] for _ in range(count)]
+        rounds = [
+            [measure(epispec(f"analyze {x}")) for x in (plain, grouped)] for _ in range(count)
+        ]
         one, many = (statistics.median(each[i][0] for each in rounds) for i in (0, 1))
         memory = max(each[1][1] for each in rounds)
         print(f"{grouped:<42}{many:6.1f} s{many / one:6.2f} times plain SEIR{memory:6.0f} MB")

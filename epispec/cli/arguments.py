@@ -19,6 +19,11 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter. Repeatable."),
 ]
+InfectedOption = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME,NAME", help="The infected compartments, in place of the spec's."),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
 PluginOption = Annotated[
     list[Path] | None,
     typer.Option("--plugin", metavar="FILE.py", help="Load analyzers and functions from a file."),
@@ -43,7 +48,9 @@ def plugins(files: list[Path] | None) -> "Plugins":
     return Plugins.of(files or ())
 
 
-def model(spec: str, settings: list[str] | None, given: "Plugins") -> "Model":
+def model(
+    spec: str, settings: list[str] | None, given: "Plugins", infected: list[str] | None = None
+) -> "Model":
     from epispec.cli.output import complain
     from epispec.model.model import load
 
@@ -56,6 +63,7 @@ def model(spec: str, settings: list[str] | None, given: "Plugins") -> "Model":
     for reason in given.broken.values():
         complain("warning", reason)
     loaded = load(spec, functions=given.functions)
+    loaded = loaded.with_infected(names(infected)) if infected else loaded
     try:
         return loaded.with_parameters(values)
     except InputError as error:

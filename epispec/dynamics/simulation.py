@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any, NoReturn
 
@@ -40,8 +40,11 @@ class Run:
     compartments: tuple[str, ...]
     solver: str
     notes: tuple[str, ...] = ()
+    outputs: Mapping[str, Array] = field(default_factory=dict)  # those that the spec names
 
     def __getitem__(self, name: str) -> Array:
+        if name in self.outputs:
+            return self.outputs[name]
         groups = [i for i, own in enumerate(self.compartments) if own.startswith(f"{name}[")]
         if groups:
             return self.states[:, groups].sum(axis=1)
@@ -52,9 +55,10 @@ class Run:
     def to_pandas(self) -> Any:
         import pandas
 
-        return pandas.DataFrame(
+        frame = pandas.DataFrame(
             self.states, pandas.Index(self.time, name="time"), self.compartments
         )
+        return frame.assign(**self.outputs)
 
 
 def simulate(
@@ -93,6 +97,7 @@ class _Simulation:
         self.model, self.times, self.rtol = model, times, rtol
         self.events = Events(spec_of(model))
         self.parameters = model.parameters
+        self.changed = {0: self.parameters}  # the parameters from each of these rows on
         self.field = switched_field(self.events.watching)
         self.switches: tuple[Switch, ...] = self.field.kernels.switches
         self.t, self.y, self.peak = 0.0, start, start
@@ -127,7 +132,14 @@ class _Simulation:
         self.intervene(at_rest=True)
         notes = self.notes()
         solver = "Kvaerno5" if self.stiff else "Tsit5"
-        return Run(self.times, self.states, self.model.compartments, solver, notes)
+        return Run(self.times, self.states, self.model.compartments, solver, notes, self.outputs())
+
+    def outputs(self) -> dict[str, Array]:
+        formulas, rows = dict(spec_of(self.model).outputs), []
+        for row in range(len(self.times)) if formulas else ():
+            self.parameters = self.changed.get(row, self.parameters)
+            rows.append(evaluate(formulas.values(), self.values(self.times[row], self.states[row])))
+        return dict(zip(formulas, np.transpose(rows), strict=True))
 
     def run_to(self, end: float) -> None:
         """Up to the next jump in time, or to an event that changes parameters and may move it."""
@@ -148,9 +160,15 @@ class _Simulation:
             self.y = np.array([new[name] for name in self.model.compartments])
             self.parameters = {name: new[name] for name in self.parameters}
             self.mode.parameters[:] = list(self.parameters.values())
-            for row in np.flatnonzero(np.isclose(self.times, self.t, 1e-12, 0)):
+            row = int(np.searchsorted(self.times, self.t * (1 - 1e-12)))
+            if row < len(self.times) and self.times[row] <= self.t * (1 + 1e-12):
                 if self.events.shows_at(old | {TIME_NAME: self.times[row]}):
                     self.states[row] = self.y
+                else:
+                    row += 1
+            self.changed |= dict.fromkeys(
+                [row, *(x for x in self.changed if x > row)], self.parameters
+            )
             was, now = evaluate(gaps, old), evaluate(gaps, new)
             for i in self.field.timed + self.field.watched:
                 if was[i] != now[i]:

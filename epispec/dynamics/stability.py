@@ -109,8 +109,10 @@ def _with_side(system: System, at: Linearization, switch: int, side: float) -> L
 
 def ties(at: Linearization) -> list[int]:
     """The switches on whose surface the state lies."""
+    if not len(at.gaps):
+        return []
     reach = np.abs(at.gaps[:, 1:]) @ np.abs(np.concatenate([at.x, at.varied]))
-    return [int(i) for i in np.flatnonzero(np.abs(at.gaps[:, 0]) <= _NEGLIGIBLE * reach)]
+    return np.flatnonzero(at._movable & (np.abs(at.gaps[:, 0]) <= _NEGLIGIBLE * reach)).tolist()
 
 
 def _on_a_kink(system: System, at: Linearization) -> bool:

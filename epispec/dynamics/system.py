@@ -42,6 +42,7 @@ class Linearization:
     gross: Array  # the same with every gain and loss added, as a measure of size
     gaps: Array  # one row a switch
     singular: bool = False  # whether limits were taken
+    _movable: Mask | bool = True  # the switches that depend on more than fixed parameters
 
     @property
     def jacobian(self) -> Array:
@@ -156,6 +157,11 @@ class System:
         return kernels_of(self._spec)
 
     @cached_property
+    def _movable(self) -> Mask:
+        fixed = self._parameters.keys() - set(self.vary)
+        return np.array([not each.gap.names <= fixed for each in self._kernels.switches], bool)
+
+    @cached_property
     def _columns(self) -> Indices:
         """Of the varied parameters, in a packed vector."""
         return len(self.active) + np.array(self._places, int)
@@ -224,7 +230,8 @@ class System:
         product = np.matmul if not self._spec.is_large and np.isfinite(raw).all() else weighted
         field, gross = product(self._weights[0], rates), product(self._weights[1], sizes)
         moved = self.present if varied is None else varied
-        return Linearization(x, moved, sides, rates, field, gross, raw[..., 2 * count : -1, :])
+        gaps = raw[..., 2 * count : -1, :]
+        return Linearization(x, moved, sides, rates, field, gross, gaps, False, self._movable)
 
     def _higher(self, at: Linearization, u: Array, v: Array, x: Array | None = None) -> Array:
         """Per flow, D3 r[u, u, v] and then D2 r[u, .], for directions u and v of the state."""

@@ -140,15 +140,3 @@ def pack(scalars: Sequence[Any]) -> Any:
 
 def unpack(vector: Any) -> list[Any]:
     return [lax.index_in_dim(vector, i, keepdims=False) for i in range(vector.shape[0])]
-
-
-def lanewise(
-    trees: Sequence[Expr], names: Sequence[str]
-) -> Callable[[Any, Sequence[Any]], list[Any]]:
-    """(times, an array for each name) -> an array for each tree."""
-
-    def scalars(t: Any, values: Sequence[Any]) -> list[Any]:
-        lower = Lowering(dict(zip(names, values, strict=True)) | {tree.TIME_NAME: t})
-        return [lower(each) for each in trees]
-
-    return jax.vmap(scalars)

@@ -5,7 +5,7 @@ total found is exact. One that needs an identity such as S/N + I/N = 1 is missed
 """
 
 import random
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from fractions import Fraction
 from typing import TypeVar
 
@@ -76,6 +76,13 @@ def monomials(
         for name, count in flow.change:
             _add(sides[name], {key: x for key, x in rate.items() if gone.isdisjoint(key)}, count)
     return sides, set[str]().union(*(symbol.names for symbol in symbols))
+
+
+def summed(sides: Iterable[Polynomial]) -> Polynomial:
+    total: Polynomial = {}
+    for side in sides:
+        _add(total, side, Fraction(1))
+    return total
 
 
 def _add(total: dict[Key, Fraction], more: Mapping[Key, Fraction], weight: Fraction) -> None:

@@ -40,6 +40,11 @@ def _combined(weights: Sequence[float], slopes: Sequence[Lanes]) -> list[Any]:
     ]
 
 
+def largest(parts: Lanes) -> Any:
+    """In each lane. A part may be a matrix, with a row for each of several components."""
+    return reduce(jnp.maximum, [x if x.ndim == 1 else x.max(axis=0) for x in parts])
+
+
 def attempt(field: Field, now: Stepper, stop: Any, rtol: Any, atol: Lanes) -> Stepper:
     """One step in each lane, not past `stop`. A lane whose step is rejected stays where it is."""
     rows, nodes, errors = _tableau()
@@ -53,7 +58,7 @@ def attempt(field: Field, now: Stepper, stop: Any, rtol: Any, atol: Lanes) -> St
         jnp.abs(h * error) / (floor + rtol * jnp.maximum(jnp.abs(a), jnp.abs(b)))
         for error, a, b, floor in zip(_combined(errors, slopes), now.y, y, atol, strict=True)
     ]
-    ratio = reduce(jnp.maximum, ratios)
+    ratio = largest(ratios)
     ratio = jnp.where(jnp.isnan(ratio), jnp.inf, ratio)
     good = ratio <= 1
     # ratio^(-3/16) for ratio^(-1/5): square roots vectorise, and powers do not.
@@ -69,8 +74,8 @@ def attempt(field: Field, now: Stepper, stop: Any, rtol: Any, atol: Lanes) -> St
 
 def relative_floor(now: Stepper, gross: Lanes, rtol: Any) -> list[Any]:
     """An `atol` that leaves error control relative: only rounding and underflow are forgiven."""
-    largest = reduce(jnp.maximum, [jnp.abs(x) for x in now.y])
+    scale = largest([jnp.abs(x) for x in now.y])
     return [
-        np.float64(1e-280) + 4 * EPSILON * now.step * size + (x == 0) * rtol * _FROM_ZERO * largest
+        np.float64(1e-280) + 4 * EPSILON * now.step * size + (x == 0) * rtol * _FROM_ZERO * scale
         for x, size in zip(now.y, gross, strict=True)
     ]

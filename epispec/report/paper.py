@@ -10,7 +10,7 @@ from typing import Any
 
 from epispec._version import VERSION
 from epispec.errors import debugging
-from epispec.model.model import spec_of
+from epispec.model.model import Model, spec_of
 from epispec.report.blocks import Block, Finding, Text
 from epispec.report.document import model_sections
 from epispec.report.figures.export import Picture, file_names
@@ -97,7 +97,7 @@ def paper(report: Any) -> Paper:
         names=[*model.compartments, *model.parameters, *(name for name, _ in spec.definitions)],
         command=shlex.join(words),
         versions=f"epispec {VERSION}, Python {platform.python_version()}, {libraries}",
-        spec=spec.source.text,
+        spec=spec.source.text + _tables_read(model),
         references=list(
             dict.fromkeys(
                 x
@@ -107,3 +107,9 @@ def paper(report: Any) -> Paper:
             )
         ),
     )
+
+
+def _tables_read(model: Model) -> str:
+    """The files beside the spec, each with a checksum, since they are too long to print."""
+    spec = spec_of(model)
+    return "".join(f"\n# {name} has SHA-256 {digest}" for name, digest in spec.files.items())

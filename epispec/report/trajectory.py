@@ -19,7 +19,8 @@ _SETTLED = 0.01  # of each compartment's swing, over the last third
 
 
 def as_csv(run: Run) -> str:
-    return csv_text(["time", *run.compartments], np.column_stack([run.time, run.states]).tolist())
+    rows = np.column_stack([run.time, run.states, *run.outputs.values()]).tolist()
+    return csv_text(["time", *run.compartments, *run.outputs], rows)
 
 
 def picture_format(path: Path) -> str:

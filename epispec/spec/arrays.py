@@ -34,7 +34,7 @@ def entries(key: str, value: Any, file: str | None, strata: Strata, source: Sour
     if (value is None) == (file is None):
         raise ExpressionError(f"{key} needs a value or a file", "Give exactly one of them.")
     if file is not None:
-        return read_table(source.folder, file, [strata.levels[name] for name in shape])
+        return read_table(source, file, [strata.levels[name] for name in shape])
     if isinstance(value, list) and not shape:
         raise ExpressionError(
             f"{key} has one value, not a list",

@@ -84,7 +84,8 @@ class _Reader:
         )
         used = [x for event in events for x in (event.condition, *dict(event.changes).values())]
         region = [gap for i, text in enumerate(file.model.region) for gap in self.region(i, text)]
-        period = self.period(flows, values)
+        period, outputs = self.period(flows, values), self.outputs()
+        used += outputs.values()
         claims = ClaimReader(self.source, self.scope, {each.name: each for each in parameters})
         return Spec(
             name=file.model.name or Path(self.source.file).stem,
@@ -107,6 +108,8 @@ class _Reader:
             options=_with_floats(file.analyze),
             warnings=self.warnings([*(f.rate for f in flows), *region, *used], compartments),
             events=events,
+            outputs=tuple(outputs.items()),
+            files=self.source.files_read,
             source=self.source,
         )
 
@@ -195,6 +198,13 @@ class _Reader:
                 raise ExpressionError("the period must be constant", "Use parameters only.")
             check_period(period, flows, values)
         return period
+
+    def outputs(self) -> dict[str, Expr]:
+        found = {}
+        for i, text in enumerate(self.file.model.outputs):
+            with self.source.at(("model", "outputs", i)):
+                found[text] = self.scope.with_empty_populations(self.scope.resolve(parse(text)))
+        return {text: formula for text, formula in found.items() if text not in self.written}
 
     def rate(self, formula: Expr, binding: Binding) -> tuple[Expr, Expr]:
         """For one group: as written, and resolved."""

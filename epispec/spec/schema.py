@@ -66,6 +66,7 @@ class ModelTable(_Table):
         [], description="Inequalities that narrow the feasible set, as in 'S + I <= 1'."
     )
     period: Formula | None = Field(None, description="Of the forcing, if the rates repeat in t.")
+    outputs: Texts = Field([], description="Formulas that `simulate` writes as further columns.")
     format: Literal[1] = Field(1, description="The version of the spec format.")
 
 

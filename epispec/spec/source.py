@@ -30,6 +30,7 @@ class Source:
     def __init__(self, text: str, file: str, folder: Path | None = None) -> None:
         self.text = plain_letters(re.sub(r"\r+\n?", "\n", text))
         self.file, self.folder = file, folder  # the only one from which it may read files
+        self.files_read: dict[str, str] = {}  # each with its SHA-256
         try:
             tomllib.loads(self.text, parse_float=str)
         except (RecursionError, ValueError):

@@ -1,7 +1,7 @@
 """A validated spec, with every name resolved."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
@@ -98,6 +98,8 @@ class Spec:
     warnings: tuple[str, ...]
     source: Source
     events: tuple[Event, ...] = ()
+    outputs: tuple[tuple[str, Expr], ...] = ()
+    files: Mapping[str, str] = field(default_factory=dict)  # those beside it, with their SHA-256
     overrides: tuple[tuple[str, str], ...] = ()  # the parameters changed since it was read
 
     @property

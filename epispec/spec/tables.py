@@ -5,20 +5,22 @@ import io
 import re
 import zipfile
 from collections.abc import Sequence
+from hashlib import sha256
 from pathlib import Path
 
 from epispec.errors import Place, SpecError
 from epispec.expression.parser import ExpressionError
 from epispec.spec.saved_text import MAX_FILE_BYTES, read_bytes, read_text
+from epispec.spec.source import Source
 
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?")
 _MAX_SIDE = 1100  # rows or columns of a sheet
 _Row = tuple[int, list[str]]
 
 
-def read_table(folder: Path | None, name: str, axes: Sequence[Sequence[str]]) -> list[str]:
+def read_table(source: Source, name: str, axes: Sequence[Sequence[str]]) -> list[str]:
     """The entries as text, the last index fastest. `axes` are the levels of each index."""
-    if folder is None:
+    if (folder := source.folder) is None:
         raise ExpressionError("a spec given as text has no folder", "Save it, and load the file.")
     if len(axes) not in (1, 2):
         raise ExpressionError("a file holds a vector or a matrix", "Give one or two strata.")
@@ -31,6 +33,7 @@ def read_table(folder: Path | None, name: str, axes: Sequence[Sequence[str]]) ->
     if not is_there:
         problem = "does not exist" if is_inside else "is outside the spec's folder"
         raise ExpressionError(f"the file '{name}' {problem}", "Put it beside the spec.")
+    source.files_read[name] = sha256(read_bytes(path)).hexdigest()
     cells = _sheet(path) if path.suffix.lower() == ".xlsx" else _delimited(path)
     rows = [(i, [cell.strip() for cell in row]) for i, row in enumerate(cells, 1)]
     rows = [(i, row) for i, row in rows if any(row) and not row[0].startswith("#")]

@@ -16,14 +16,13 @@ from epispec.plugin import (
     NotApplicable,
     Record,
     Result,
-    Table,
     Text,
 )
 from epispec.toolkit import Array, Survey, System
 from epispec.toolkit import Attractor as Found
 from epispec_analyzers import references
 from epispec_analyzers.basins import BasinSlice, Introduction, basin_slice, smallest_introduction
-from epispec_analyzers.common import State, counted, listed
+from epispec_analyzers.common import MAX_SURVEYED, State, by_totals, counted, listed, within_size
 
 _WORDS = {
     "equilibrium": "an equilibrium",
@@ -119,14 +118,7 @@ class Attractors(Result):
                 f"{each.words[0].upper()}{each.words[1:]}, "
                 f"{share}{', and from the initial state' * each.from_initial}:"
             )
-            rows = [
-                (name, *("infinite" if x is None else x for x in ends))
-                for name, ends in each.range.items()
-            ]
-            if all(low == high for _, low, high in rows):
-                blocks.append(Table(["", "value"], [row[:2] for row in rows], caption))
-            else:
-                blocks.append(Table(["", "least", "greatest"], rows, caption))
+            blocks.append(by_totals(each.range, caption, each.path))
             if each.kind != "equilibrium" and each.lyapunov_exponents:
                 pairs = zip(each.lyapunov_exponents, each.lyapunov_errors, strict=True)
                 blocks.append(
@@ -138,6 +130,7 @@ class Attractors(Result):
 
 
 def surveyed(context: Context[NoOptions]) -> Survey:
+    within_size(context.model, MAX_SURVEYED, "the search for attractors")
     system = System(context.model)
     if not system.is_autonomous and not context.model.period:
         raise NotApplicable(

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping
 
 from epispec.toolkit import Algebra, Flow, System
 
+_MAX_COMPARTMENTS = 100  # each rate is evaluated once for each compartment in it
+
 
 def _reached(start: Iterable[str], links: Mapping[str, set[str]]) -> set[str]:
     found, size = set(start), -1
@@ -13,26 +15,33 @@ def _reached(start: Iterable[str], links: Mapping[str, set[str]]) -> set[str]:
 
 
 def infected_candidates(system: System) -> list[str]:
-    """Those on a way from being infected by a contact to causing such contacts."""
+    """Those that a contact fills, and those on a way from there to causing such contacts."""
     names = system.model.compartments
+    if len(names) > _MAX_COMPARTMENTS:
+        return []
+
+    def rate(flow: Flow, present: Iterable[str]) -> float:
+        sizes = {name: 1 + names.index(name) / 97 for name in present}
+        return Algebra(values | sizes).value(flow.rate)
+
+    # A parameter that is zero for now still shows what the flow is for.
+    values = {k: x or 0.37 * (k not in names) for k, x in system.values(system.vector({})).items()}
+    # A total that is kept as a compartment, to divide by, is never empty.
+    totals = {
+        part.args[0].value
+        for flow in system.flows
+        for part in flow.rate.args
+        if part.op in ("inv", "share") and part.args[0].value in names
+    }
 
     def runs(flow: Flow, present: Iterable[str]) -> bool:
-        sizes = {name: 1 + names.index(name) / 97 for name in present}
-        values = system.values(system.vector({})) | sizes
-        return (
-            abs(
-                Algebra({k: x or 0.37 * (k not in names) for k, x in values.items()}).value(
-                    flow.rate
-                )
-            )
-            > 0
-        )
+        return abs(rate(flow, {*present, *totals})) > 0
 
     def losers(flow: Flow) -> set[str]:
         return {name for name, count in flow.change if count < 0}
 
     contacts = [f for f in system.flows if losers(f) and runs(f, names) and not runs(f, losers(f))]
-    susceptible = {name for flow in contacts for name in losers(flow)}
+    susceptible = {name for flow in contacts for name in losers(flow)} | totals
     drivers = {
         name
         for flow in contacts
@@ -45,5 +54,6 @@ def infected_candidates(system: System) -> list[str]:
             feeders[name] |= {
                 x for x in flow.rate.names.intersection(names) - susceptible if runs(flow, [x])
             }
-    found = _reached(drivers, feeders)
+    cases = {name for flow in contacts if flow.rate.names & drivers for name, _ in flow.targets}
+    found = _reached(drivers, feeders) | cases - susceptible
     return [name for name in names if name in found]

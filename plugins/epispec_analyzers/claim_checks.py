@@ -17,6 +17,7 @@ from epispec.toolkit import (
     all_of,
     relations_in,
 )
+from epispec_analyzers.common import MAX_SURVEYED, within_size
 from epispec_analyzers.verdicts import open_question, refuted, upheld, verdict_of
 
 _AROUND = 3  # a claimed bifurcation is sought within this factor, and in the spec's range
@@ -179,6 +180,7 @@ class Checker:
         )
 
     def attractor(self, claim: Claim, model: epispec.Model) -> Verdict:
+        within_size(model, MAX_SURVEYED, "the search for attractors")
         system = System(model)
         if not system.is_autonomous and not model.period:
             return open_question("the rates depend on time and no period is declared")

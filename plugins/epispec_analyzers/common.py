@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field
 
 from epispec import Model
@@ -16,6 +17,7 @@ Seconds = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 KINDS: tuple[Kind, ...] = ("trivial", "disease-free", "endemic")
 _NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 MAX_FOLLOWED = 256  # compartments, for continuation: each step finds every eigenvalue
+MAX_SURVEYED = 100  # for cycles and attractors: each point of a path has a dense Jacobian
 _LONG = 8  # items, past which a list is cut short
 _WIDE = 5  # compartments, past which a table of states is turned on its side
 
@@ -76,6 +78,25 @@ def shown(state: Mapping[str, float | None]) -> str:
     if len(filled) > _WIDE and len(totals) < len(filled):
         return f"in total {shown(totals)}"
     return ", ".join(f"{name} = {x:.6g}" for name, x in filled.items()) or "the empty state"
+
+
+def by_totals(ranges: Mapping[str, Sequence[object]], caption: str, path: object) -> Table:
+    """The least and greatest value of each compartment; with groups, of their totals first."""
+    rows = [
+        (name, *("infinite" if x is None else x for x in ends)) for name, ends in ranges.items()
+    ]
+    sums = {name.partition("[")[0] for name in ranges if "[" in name}
+    if sums:
+        # Groups peak at different times, so the extremes of a total come from the path.
+        series = path if isinstance(path, dict) else {k: [*x] for k, x in ranges.items()}
+        totals = Model.totals({k: np.array(x, float) for k, x in series.items()})
+        own = [(f"all {k}", float(x.min()), float(x.max())) for k, x in totals.items() if k in sums]
+        few = len(rows) <= 2 * _LONG
+        rows = [*own, *(row for row in rows if few or "[" not in row[0])]
+    cells: list[Any] = rows
+    if all(low == high for _, low, high in cells):
+        return Table(["", "value"], [row[:2] for row in cells], caption)
+    return Table(["", "least", "greatest"], cells, caption)
 
 
 def within_size(model: Model, limit: int, work: str) -> None:

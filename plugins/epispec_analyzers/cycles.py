@@ -25,7 +25,15 @@ from epispec.toolkit import Axis, CycleDiagram, System, trace_cycles
 from epispec_analyzers import references
 from epispec_analyzers.bifurcation import VERDICTS, regime_table, traced_diagrams
 from epispec_analyzers.coexistence import Coexistence, Cycle, coexistence, cycle_of
-from epispec_analyzers.common import State, counted, listed, shown
+from epispec_analyzers.common import (
+    MAX_SURVEYED,
+    State,
+    by_totals,
+    counted,
+    listed,
+    shown,
+    within_size,
+)
 from epispec_analyzers.ranges import ranges_to_draw
 
 _NAMES = {
@@ -142,8 +150,7 @@ class Cycles(Result):
                 f"At the present values, a cycle of period {cycle.period:.9g} is "
                 f"{VERDICTS[cycle.stable]}:"
             )
-            rows = [(name, *ends) for name, ends in cycle.range.items()]
-            blocks.append(Table(["", "least", "greatest"], rows, caption))
+            blocks.append(by_totals(cycle.range, caption, cycle.path))
         return blocks + [block for diagram in self.diagrams for block in diagram.blocks()]
 
 
@@ -179,6 +186,7 @@ def _starting_points(context: Context[NoOptions]) -> list[tuple[System, Axis, to
 
 
 def run(context: Context[NoOptions]) -> Cycles:
+    within_size(context.model, MAX_SURVEYED, "the search for cycles")
     traced = [trace_cycles(*each, context.progress) for each in _starting_points(context)]
     context.shared[__name__] = traced
     here = [

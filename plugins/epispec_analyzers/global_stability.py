@@ -20,7 +20,7 @@ from epispec.plugin import (
 )
 from epispec.toolkit import Array, Attractor, SteadyState, Survey, Theorems, local_stability
 from epispec_analyzers import references
-from epispec_analyzers.common import Kind, Seconds, kind_of, labelled
+from epispec_analyzers.common import MAX_SURVEYED, Kind, Seconds, kind_of, labelled
 from epispec_analyzers.equilibria import found_steady_states
 from epispec_analyzers.reproduction import reproduction
 from epispec_analyzers.verdicts import in_words, open_question, refuted, verdict_of
@@ -90,6 +90,8 @@ class _Judge:
 
     @cached_property
     def simulated(self) -> list[tuple[Array, Attractor | None]]:
+        if len(self.infected) > MAX_SURVEYED:
+            return []
         survey = Survey(self.system, self.context.progress)
         starts = survey.spread(survey.batch)
         return list(zip(starts, survey.fates(starts), strict=True)) if starts else []
@@ -142,9 +144,8 @@ class _Judge:
                     self.system.state(start),
                 ), None
             reached += bool(is_it)
-        return open_question(
-            f"{outcome.method}; {reached} of {len(self.simulated)} simulated starts reached it"
-        ), None
+        tried = f"; {reached} of {len(self.simulated)} simulated starts reached it"
+        return open_question(outcome.method + tried * bool(self.simulated)), None
 
     def perron(self, point: SteadyState) -> Array | None:
         """u = w V^-1, where w is the left Perron vector of V^-1 F."""
@@ -180,6 +181,7 @@ def run(context: Context[Options]) -> GlobalStability:
     judge = _Judge(context)
     system, points = judge.system, []
     totals = "".join(f", with {total} = {level}" for total, level in system.conserved)
+    totals = ", at the conserved totals" if totals and context.model.is_large else totals
     for label, point in judge.points.items():
         verdict, function = judge.global_stability(label)
         points.append(

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from epispec.plugin import Analyzer, Block, Context, Finding, Formula, Record, Result, Text, Verdict
 from epispec.toolkit import Survey, System, Theorems
 from epispec_analyzers import references
-from epispec_analyzers.common import Seconds, listed
+from epispec_analyzers.common import MAX_SURVEYED, Seconds, listed
 from epispec_analyzers.verdicts import in_words, refuted, verdict_of
+
+_LONGEST_FINDING = 120  # characters of a region
 
 
 class Options(Record):
@@ -29,9 +31,9 @@ class Invariance(Result):
             ]
         if self.positivity.verdict == "undecided":
             return [Finding("It is undecided whether solutions stay nonnegative.")]
-        text = "Solutions stay nonnegative" + f" and within {listed(self.region)}" * bool(
-            self.region
-        )
+        region = listed(self.region)
+        region = region if len(region) <= _LONGEST_FINDING else "an invariant region"
+        text = "Solutions stay nonnegative" + f" and within {region}" * bool(region)
         ending = {
             "holds": ".",
             "fails": ", but some grow without bound.",
@@ -64,6 +66,7 @@ def run(context: Context[Options]) -> Invariance:
     if (
         bounded.verdict == "undecided"
         and theorems.positivity.holds
+        and len(system.active) <= MAX_SURVEYED
         and (system.is_autonomous or context.model.period)
     ):
         survey = Survey(system, context.progress)

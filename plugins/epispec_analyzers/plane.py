@@ -23,7 +23,14 @@ from epispec.toolkit import Array, Axis, System, trace_plane
 from epispec_analyzers import references
 from epispec_analyzers.bifurcation import VERDICTS
 from epispec_analyzers.coexistence import Coexistence, coexistence
-from epispec_analyzers.common import State, autonomous_system, counted, listed
+from epispec_analyzers.common import (
+    MAX_SURVEYED,
+    State,
+    autonomous_system,
+    counted,
+    listed,
+    within_size,
+)
 
 At = dict[str, float]
 NAMES = {
@@ -126,6 +133,7 @@ class Plane(Result):
 
 def run(context: Context[NoOptions]) -> Plane:
     model = context.model
+    within_size(model, MAX_SURVEYED, "the two-parameter diagram")
     autonomous_system(model)
     if len(context.vary) < 2:
         raise NotApplicable(

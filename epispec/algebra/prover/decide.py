@@ -200,7 +200,7 @@ def _assuming(goal: Goal, found: Polynomials, case: Question, taken: list[Expr])
     if _by_signs(goal):
         return True
     ring = found.ring
-    is_parameter = [atom.value in case.parameters for atom in ring.atoms]
+    is_parameter = [atom.value in case.parameters for atom in ring.atoms] or [False]
     # A rewriting gives variables new meanings, so only those that leave the parameters alone do.
     kept = tuple(
         c for c in goal.constraints if not all(is_parameter[i] for i in variables_of(c.poly))

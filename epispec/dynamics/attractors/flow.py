@@ -16,12 +16,15 @@ from epispec.expression.tree import Expr
 from epispec.model.model import at_values
 from epispec.numerics.arrays import Array, Mask
 
-LANES = 128
 STEPS = 2048  # in one round
 _REMEMBERED = 4  # rounds
 _RTOL = 1e-7
 _STEPS_A_PERIOD = 16  # at least, under forcing
 _HUGE = 1e100
+
+
+def lanes_for(system: System) -> int:
+    return 16 if system.model.is_large else 128
 
 
 @dataclass(frozen=True)
@@ -57,8 +60,9 @@ class Flow:
             for x, on in zip(system.equations.values(), system.active, strict=True)
         )
         run = _runner(system._kernels, sides)
-        for some in np.array_split(lanes, -(-len(lanes) // LANES)):
-            padded = np.resize(some, LANES)
+        width = lanes_for(system)
+        for some in np.array_split(lanes, -(-len(lanes) // width)):
+            padded = np.resize(some, width)
             whole = (
                 np.floor(self.t[padded] / self.period + 1e-9) * self.period
                 if self.period
@@ -115,20 +119,15 @@ def _runner(kernels: Any, sides: tuple[Expr, ...]) -> Callable[..., Any]:
     import jax
     import jax.numpy as jnp
 
-    from epispec.model.jax_form import lanewise
     from epispec.model.kernels import magnitudes
+    from epispec.model.lanes import LaneForm
     from epispec.numerics.ensemble import Stepper, attempt, relative_floor
 
     sizes = magnitudes(sides, kernels.variables[: len(sides)])
 
     def run(t: Any, y: Any, step: Any, parameters: Any, period: Any) -> Any:
-        def evaluated(trees: Any) -> Callable[[Any, Any], Any]:
-            function = lanewise(trees, kernels.variables)
-            return lambda t, y: function(
-                t, [*y, *(jnp.broadcast_to(p, t.shape) for p in parameters)]
-            )
-
-        field, gross = evaluated(sides), evaluated(sizes)
+        form = LaneForm(kernels, parameters)
+        field, gross, y = form.function(sides), form.function(sizes), form.split(y)
 
         def once(now: Stepper, _: None) -> tuple[Stepper, Any]:
             stop = jnp.where(
@@ -140,12 +139,10 @@ def _runner(kernels: Any, sides: tuple[Expr, ...]) -> Callable[..., Any]:
             new = attempt(field, now, stop, _RTOL, floor)
             return new._replace(step=jnp.minimum(new.step, period / _STEPS_A_PERIOD)), (
                 new.t,
-                jnp.stack(new.y),
+                form.joined(new.y),
             )
 
-        last, (times, states) = jax.lax.scan(
-            once, Stepper(t, list(y), field(t, list(y)), step), length=STEPS
-        )
+        last, (times, states) = jax.lax.scan(once, Stepper(t, y, field(t, y), step), length=STEPS)
         return times, states, last.step
 
     return jax.jit(run)

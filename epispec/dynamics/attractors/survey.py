@@ -6,7 +6,7 @@ import numpy as np
 
 from epispec.dynamics.attractors import starts
 from epispec.dynamics.attractors.catalogue import Attractor, Catalogue
-from epispec.dynamics.attractors.flow import LANES, CarefulFlow, Flow, has_state_jumps
+from epispec.dynamics.attractors.flow import CarefulFlow, Flow, has_state_jumps, lanes_for
 from epispec.dynamics.steady import SteadyStates, steady_states
 from epispec.dynamics.system import System
 from epispec.model.forcing import time_averaged
@@ -58,7 +58,7 @@ class Survey:
     @property
     def batch(self) -> int:
         """How many starts are worth following at once."""
-        return _CAREFUL_STARTS if self.is_careful else LANES
+        return _CAREFUL_STARTS if self.is_careful else lanes_for(self.system)
 
     def spread(self, count: int) -> list[Array]:
         """Seeded starts inside the feasible region."""

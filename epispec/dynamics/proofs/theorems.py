@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from epispec.algebra.worker import GaveUp
-from epispec.dynamics.proofs import boundedness, extinction, invariance
+from epispec.dynamics.proofs import boundedness, extinction, invariance, termwise
 from epispec.dynamics.proofs.limit_sets import LimitSets
 from epispec.dynamics.proofs.planar import in_the_plane
 from epispec.dynamics.proofs.prover import Outcome, Prover, undecided
@@ -19,12 +19,16 @@ from epispec.numerics.arrays import Array
 class Theorems(Prover):
     @cached_property
     def positivity(self) -> Outcome:
-        return invariance.positivity(self)
+        is_large = self.system.model.is_large
+        return termwise.positivity(self.system) if is_large else invariance.positivity(self)
 
     @cached_property
     def _bounds(self) -> tuple[Outcome, list[boundedness.Bound]]:
         try:
-            outcome, bounds = boundedness.bounded(self)
+            is_large = self.system.model.is_large
+            outcome, bounds = (
+                termwise.bounded(self.system) if is_large else boundedness.bounded(self)
+            )
         except GaveUp as reason:
             return undecided(str(reason)), []
         if outcome.verdict != "fails" and not self.positivity.holds:
@@ -59,6 +63,8 @@ class Theorems(Prover):
         self, steady: SteadyStates, point: SteadyState, perron: Array | None = None
     ) -> Outcome:
         """A proof that a stable state attracts every interior start, or why there is none."""
+        if self.system.model.is_large:
+            return undecided(termwise.TOO_LARGE)
         if not self.positivity.holds:
             return undecided("it rests on positivity, which was not proved")
         limits, reasons = LimitSets(self, steady, self._bounds[1]), []
@@ -79,6 +85,8 @@ class Theorems(Prover):
         return undecided(", and ".join(reasons) or "the algebra gave up")
 
     def persistence(self, steady: SteadyStates) -> Outcome:
+        if self.system.model.is_large:
+            return undecided(termwise.TOO_LARGE)
         if not self.boundedness.holds:
             return undecided("solutions were not proved bounded")
         try:

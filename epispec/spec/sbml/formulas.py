@@ -11,6 +11,7 @@ from epispec.expression.parser import ExpressionError, parse
 from epispec.expression.tree import Expr
 from epispec.spec.sbml.document import library
 
+RATE_OF = "rateOf"
 _CALLS = {"LN": "log", **{x.upper(): x for x in ("exp", "abs", "sin", "cos", "tanh", "min", "max")}}
 _RELATIONS = {"LT": "lt", "LEQ": "le", "GT": "gt", "GEQ": "ge", "EQ": "eq", "NEQ": "ne"}
 _IN_TERMS_OF_OTHERS = {
@@ -80,6 +81,8 @@ def from_sbml(math_node: Any) -> Expr:
     if kind == sbml.AST_FUNCTION:
         name = math_node.getName()
         return tree.node("call", args, f".{name}") if args else tree.name(name)
+    if kind == sbml.AST_FUNCTION_RATE_OF and len(args) == 1:
+        return tree.node("call", args, f".{RATE_OF}")
     if kind == sbml.AST_PLUS:
         terms = [x for arg in args for x in (arg.args if arg.op == "add" else [arg])]
         return tree.node("add", terms) if len(terms) > 1 else terms[0] if terms else tree.ZERO
@@ -130,7 +133,8 @@ def to_sbml(resolved: Expr, ids: dict[str, str], *, is_condition: bool = False) 
         return f"<apply><{op}/>{''.join(args)}</apply>"
 
     def choice(condition: str, then: str, otherwise: str) -> str:
-        return f"<piecewise><piece>{then}{condition}</piece><otherwise>{otherwise}</otherwise></piecewise>"
+        pieces = f"<piece>{then}{condition}</piece><otherwise>{otherwise}</otherwise>"
+        return f"<piecewise>{pieces}</piecewise>"
 
     zero, one = "<cn>0</cn>", "<cn>1</cn>"
 
