@@ -25,6 +25,7 @@ SAVED = {
     "UTF-16": CLEAN.encode("utf-16"),
     "UTF-16 without a mark": CLEAN.encode("utf-16-be"),
     "Windows-1252": CLEAN.replace("μ", "µ").encode("cp1252"),
+    "a stray byte": CLEAN.encode() + b"# \xb0C",
     "CRLF": CLEAN.replace("\n", "\r\n"),
     "CR": CLEAN.replace("\n", "\r"),
     "no-break spaces": CLEAN.replace(" ", "\xa0"),
@@ -70,6 +71,7 @@ def matrix(folder, name):
         "Contacts in 2020\n\n,young,old\nyoung,1.5,2\n\nold,3,4\n,,\n",
         "\ufeffage;OLD;Young\nOld;4;3\nyoung;2;1,5\n",
         "young,old\n1.5,2\n3,4\n",
+        "```csv\nold,young,age\n2,1.5,young\n4,3,old\n```\n",
         '"old",3,4\n"young",1.5,2\n',
     ],
 )

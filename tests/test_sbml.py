@@ -77,6 +77,7 @@ def rule(kind, name, formula):
 
 
 FUNCTION = f'<functionDefinition id="f">{mathml("lambda(k, x, k*x^2)")}</functionDefinition>'
+START = f'<initialAssignment symbol="X">{mathml("8*k")}</initialAssignment>'
 # X at t = 2. Its concentration starts at 3, and by default decays at the rate 0.5.
 CASES = {
     "concentration": ({}, 3 / math.e),
@@ -93,9 +94,7 @@ CASES = {
     "rate rule": ({"Rules": rule("rate", "k", "1")}, 3 / math.e**3),
     "piecewise": ({"Rules": rule("assignment", "k", "piecewise(1, time < 1, 3)")}, 3 / math.e**4),
     "initial assignment": (
-        {
-            "InitialAssignments": f'<initialAssignment symbol="X">{mathml("8*k")}</initialAssignment>'
-        },
+        {"InitialAssignments": START},
         4 / math.e,
     ),
     "boundary": (
@@ -141,6 +140,7 @@ def test_a_species_that_a_rule_defines_is_a_column(tmp_path):
         ({"Rules": rule("assignment", "k", "delay(X, 1)")}, "'delay'"),
         ({"Rules": rule("assignment", "k", "factorial(X)")}, "'factorial'"),
         ({"Rules": rule("rate", "town", "1")}, "size changes"),
+        ({"Rules": rule("assignment", "k", "Z").replace("Z", "1 + X")}, "is not an id"),
     ],
 )
 def test_what_is_unsupported_is_refused_by_name(lists, named, tmp_path):
@@ -182,6 +182,7 @@ events = [{ at = 9, set = { "β" = "β/2" } }, { when = "I > 30", set = { I = 2 
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::epispec.SpecWarning")
 @pytest.mark.parametrize("name", ["seir-holling", "sis-patches", "measles-seasonal", WITH_EVENTS])
 def test_a_round_trip_is_valid_and_keeps_the_trajectory(name, tmp_path):
     model = epispec.loads(name) if "\n" in name else epispec.load(name)

@@ -136,7 +136,7 @@ def test_a_large_model_is_proved_bounded_and_simulated_for_the_rest():
     report = epispec.analyze(seir(7), ["invariance", "global_stability", "attractors"])
     found = report["invariance"]
     assert (found.positivity.verdict, found.bounded.verdict) == ("holds", "holds")
-    assert found.region[-1].endswith("<= 1000")
+    assert found.region[-1] == "S[6] + E[6] + I[6] + R[6] <= 1000/7"
     assert [x.verdict for x in report["global_stability"].points] == ["fails", "undecided"]
     [attractor] = report["attractors"].attractors
     assert (attractor.kind, attractor.basin_share) == ("equilibrium", 1)

@@ -140,7 +140,7 @@ class _Solver:
             best, patience = np.inf, _PATIENCE
             for _ in range(_ITERATIONS):
                 residual, slopes = self.equations(u)
-                misfit = residual @ residual
+                misfit = float(residual @ residual)
                 best, patience = (
                     (misfit, _PATIENCE) if misfit < 0.95 * best else (best, patience - 1)
                 )

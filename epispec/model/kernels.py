@@ -173,7 +173,7 @@ class ArrayKernels(Kernels):
         y, parameters = packed[: self.count], packed[self.count : len(self.variables)]
         slopes, values = jax.jacfwd(lambda y: (function(y, parameters),) * 2, has_aux=True)(y)
         seeds = (jnp.arange(len(parameters)) == tail[:, None]).astype(float)
-        moved = jax.vmap(lambda seed: jax.jvp(partial(function, y), (parameters,), (seed,))[1])
+        moved: Any = jax.vmap(lambda x: jax.jvp(partial(function, y), (parameters,), (x,))[1])
         return values, jnp.concatenate([slopes, moved(seeds).T], axis=1)
 
     def _run(self, kernel: _Kernel, packed: Array, places: tuple[int, ...]) -> Array:

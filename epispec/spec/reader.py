@@ -214,7 +214,7 @@ class _Reader:
         return self.strata.shown(formula, binding), self.scope.with_empty_populations(resolved)
 
     def flows(self) -> list[Flow]:
-        flows = []
+        flows: list[Flow] = []
         for arrow, tables in self.file.flows.items():
             path: KeyPath = ("flows", arrow)
             with self.source.at(path, on_key=True):

@@ -16,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_WINDOWS_1252 = {0xDC00 + x: bytes([x]).decode("cp1252", "ignore") or x for x in range(128, 256)}
 _LOOKALIKES = re.compile("[µ\ufb00-\ufb04\U0001d400-\U0001d7ff]")
 _FENCED = re.compile(r"^[ \t]*(```+|~~~+)[^\n`]*\n(.*?)^[ \t]*\1", re.MULTILINE | re.DOTALL)
 _SLIP = re.compile(
@@ -65,7 +66,8 @@ def read_text(path: Path) -> str:
         SpecWarning,
         stacklevel=2,
     )
-    return "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in data)
+    # What is valid UTF-8 stays so, since one pasted character is enough to mix the two.
+    return data.decode(errors="surrogateescape").translate(_WINDOWS_1252)
 
 
 def plain_letters(text: str) -> str:

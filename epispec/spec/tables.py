@@ -36,7 +36,7 @@ def read_table(source: Source, name: str, axes: Sequence[Sequence[str]]) -> list
     source.files_read[name] = sha256(read_bytes(path)).hexdigest()
     cells = _sheet(path) if path.suffix.lower() == ".xlsx" else _delimited(path)
     rows = [(i, [cell.strip() for cell in row]) for i, row in enumerate(cells, 1)]
-    rows = [(i, row) for i, row in rows if any(row) and not row[0].startswith("#")]
+    rows = [(i, row) for i, row in rows if any(row) and not row[0].startswith(("#", "```"))]
     return _Grid(str(path), rows).entries(axes)
 
 
@@ -90,7 +90,7 @@ def _key(label: str) -> str:
 
 class _Grid:
     def __init__(self, file: str, rows: list[_Row]) -> None:
-        self.file = file
+        self.file, self.moved = file, 0  # the column of labels, which is brought to the front
         used = [j for _, row in rows for j, cell in enumerate(row) if cell] or [0]
         self.first, end = min(used), max(used) + 1
         self.rows = [(i, (row + [""] * end)[self.first : end]) for i, row in rows]
@@ -110,6 +110,11 @@ class _Grid:
             problem = f"has {len(rows)} rows of numbers, not {len(down)}"
             raise self.error(problem, "Give one for each level of the stratum.")
         width = max(j for _, row in rows for j, cell in enumerate(row) if cell) + 1
+        if j := next((j for j in range(width) if self.is_labels(rows, j, down)), 0):
+            heads, rows = (
+                [(i, [x[j], *x[:j], *x[j + 1 :]]) for i, x in own] for own in (heads, rows)
+            )
+            self.moved = j
         labels = [row[0] for _, row in rows]
         start = int(not any(map(_NUMBER.fullmatch, labels)) or self.names(labels, down))
         start = 0 if width == len(across) and all(map(_NUMBER.fullmatch, labels)) else start
@@ -127,6 +132,10 @@ class _Grid:
     def names(self, labels: Sequence[str], levels: Sequence[str]) -> bool:
         return sorted(map(_key, labels)) == sorted(map(_key, levels))
 
+    def is_labels(self, rows: list[_Row], column: int, levels: Sequence[str]) -> bool:
+        cells = [row[column] for _, row in rows]
+        return not any(map(_NUMBER.fullmatch, cells)) and self.names(cells, levels)
+
     def is_header(self, row: list[str], levels: Sequence[str]) -> bool:
         return self.names([x for x in row if x][-len(levels) :], levels)
 
@@ -143,6 +152,7 @@ class _Grid:
     def number(self, row: _Row, column: int) -> str:
         if not _NUMBER.fullmatch(cell := row[1][column]):
             state = f"'{cell}', not a number" if cell else "empty"
-            problem = f"row {row[0]}, column {self.first + column + 1} is {state}"
+            place = self.first + column + 1 - (0 < column <= self.moved)
+            problem = f"row {row[0]}, column {place} is {state}"
             raise self.error(problem, "Give a number in every cell, 0 if there is none.", row[0])
         return cell

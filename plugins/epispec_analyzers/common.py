@@ -82,7 +82,7 @@ def shown(state: Mapping[str, float | None]) -> str:
 
 def by_totals(ranges: Mapping[str, Sequence[object]], caption: str, path: object) -> Table:
     """The least and greatest value of each compartment; with groups, of their totals first."""
-    rows = [
+    rows: list[Any] = [
         (name, *("infinite" if x is None else x for x in ends)) for name, ends in ranges.items()
     ]
     sums = {name.partition("[")[0] for name in ranges if "[" in name}
@@ -93,10 +93,9 @@ def by_totals(ranges: Mapping[str, Sequence[object]], caption: str, path: object
         own = [(f"all {k}", float(x.min()), float(x.max())) for k, x in totals.items() if k in sums]
         few = len(rows) <= 2 * _LONG
         rows = [*own, *(row for row in rows if few or "[" not in row[0])]
-    cells: list[Any] = rows
-    if all(low == high for _, low, high in cells):
-        return Table(["", "value"], [row[:2] for row in cells], caption)
-    return Table(["", "least", "greatest"], cells, caption)
+    if all(low == high for _, low, high in rows):
+        return Table(["", "value"], [row[:2] for row in rows], caption)
+    return Table(["", "least", "greatest"], rows, caption)
 
 
 def within_size(model: Model, limit: int, work: str) -> None:

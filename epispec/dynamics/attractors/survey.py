@@ -1,12 +1,13 @@
 """Follow many starts until each has reached an attractor, or the work is used up."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
 from epispec.dynamics.attractors import starts
 from epispec.dynamics.attractors.catalogue import Attractor, Catalogue
-from epispec.dynamics.attractors.flow import CarefulFlow, Flow, has_state_jumps, lanes_for
+from epispec.dynamics.attractors.flow import CarefulFlow, Flow, Path, has_state_jumps, lanes_for
 from epispec.dynamics.steady import SteadyStates, steady_states
 from epispec.dynamics.system import System
 from epispec.model.forcing import time_averaged
@@ -17,6 +18,8 @@ _CAREFUL_ROUNDS = (1, 1, 2, 4)
 _CAREFUL_STARTS = 16
 _STIFF = 3e4  # fastest rate over slowest, past which explicit steps cannot get there
 _FAILED_POLISHES = 2  # at each look, after which the other paths wait for the next
+_CONTRACTING = 0.9
+_IRREGULAR_GROUPS = 4  # of overlapping paths, whose exponents are found at each look
 _IRREGULAR_FROM = 5  # the look from which chaos is considered; before it, it may be transient
 
 
@@ -78,49 +81,53 @@ class Survey:
         """What each state tends to; None if it has not settled."""
         catalogue, fates = self._catalogue, list[Attractor | None]([None] * len(states))
         flow = (CarefulFlow if self.is_careful else Flow)(self.system, np.array(states), self._pace)
-        moving, schedule = (
-            np.ones(len(states), bool),
-            _CAREFUL_ROUNDS if self.is_careful else _ROUNDS,
-        )
+        moving = np.ones(len(states), bool)
+        schedule = _CAREFUL_ROUNDS if self.is_careful else _ROUNDS
         for look, rounds in enumerate(schedule):
             if not moving.any():
                 break
             self.progress(f"{moving.sum()} of {len(states)} starts are still moving")
             flow.advance(rounds, moving)
-            paths, failures = {int(i): flow.path(int(i)) for i in np.flatnonzero(moving)}, 0
-            is_last = look == len(schedule) - 1
-            for i, path in paths.items():
+            is_last, failures, irregular = look == len(schedule) - 1, 0, dict[int, Path]()
+            is_late = look >= _IRREGULAR_FROM or is_last
+            for i in np.flatnonzero(moving).tolist():
+                path = flow.path(i)
                 if np.isnan(path.end).any() or (path.end < -1e6 * self.sizes).any():
                     moving[i] = False
                     continue
                 fates[i] = catalogue.recognise(path, states[i]) or catalogue.on_cloud(path)
-                if not fates[i] and failures < _FAILED_POLISHES * (1 + 4 * is_last):
-                    fates[i], tried = catalogue.polish(path, states[i])
-                    failures += tried and not fates[i]
-                if (
-                    not fates[i]
-                    and (look >= _IRREGULAR_FROM or is_last)
-                    and self.system.is_autonomous
-                ):
-                    fates[i] = catalogue.spiralling_in(path)
+                # Going on is far cheaper than solving, for as long as it gets somewhere.
+                if not fates[i] and (is_last or not _is_contracting(path)):
+                    if failures < _FAILED_POLISHES * (1 + 4 * is_last):
+                        fates[i], tried = catalogue.polish(path, states[i])
+                        failures += tried and not fates[i]
+                    if not fates[i] and is_late and self.system.is_autonomous:
+                        fates[i] = catalogue.spiralling_in(path)
+                    irregular |= {i: path} if is_late and not fates[i] else {}
                 moving[i] = not fates[i]
-            left = [i for i in paths if moving[i]] if look >= _IRREGULAR_FROM or is_last else []
-            for _ in range(4):
-                if not left:
-                    break
-                group = [
-                    left[0],
-                    *(
-                        i
-                        for i in left[1:]
-                        if np.array_equal(paths[i].end == 0, paths[left[0]].end == 0)
-                        and catalogue.overlaps(paths[i], paths[left[0]])
-                    ),
-                ]
-                found, left = (
-                    catalogue.irregular([paths[i] for i in group], states[group[0]]),
-                    [i for i in left if i not in group],
-                )
+            for group in islice(self._overlapping(irregular), _IRREGULAR_GROUPS):
+                found = catalogue.irregular([irregular[i] for i in group], states[group[0]])
                 for i in group if found else ():
                     fates[i], moving[i] = found, False
         return fates
+
+    def _overlapping(self, paths: dict[int, Path]) -> Iterator[list[int]]:
+        left = list(paths)
+        while left:
+            first = paths[left[0]]
+            group = left[:1] + [
+                i
+                for i in left[1:]
+                if np.array_equal(paths[i].end == 0, first.end == 0)
+                and self._catalogue.overlaps(paths[i], first)
+            ]
+            yield group
+            left = [i for i in left if i not in group]
+
+
+def _is_contracting(path: Path) -> bool:
+    """Whether every compartment swings clearly less in each third of it than in the one before."""
+    if len(path.times) < 3:
+        return False
+    swings = np.array([np.ptp(part, axis=0) for part in np.array_split(path.states, 3)])
+    return bool((swings[1:] <= _CONTRACTING * swings[:-1]).all() and swings.any())

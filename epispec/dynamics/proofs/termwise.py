@@ -33,7 +33,7 @@ def positivity(system: System) -> Outcome:
 
 def bounded(system: System) -> tuple[Outcome, list[Bound]]:
     """For each population whose total obeys N' <= K - d*N, or does not rise."""
-    sides, bounds = monomials(system._spec, (), system._structure.vacant)[0], []
+    sides, bounds = monomials(system._spec, (), system._structure.vacant)[0], list[Bound]()
     for group, _ in populations(system, [system.vector(system.model.initial)]):
         names = system.names(group)
         total = tree.add(*map(tree.name, names))

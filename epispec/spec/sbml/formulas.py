@@ -77,9 +77,9 @@ def from_sbml(math_node: Any) -> Expr:
         return tree.number(float(f"{value:.15g}") if kind == sbml.AST_REAL_E else value)
     if kind in (sbml.AST_NAME, sbml.AST_NAME_TIME, sbml.AST_CONSTANT_PI):
         own = {sbml.AST_NAME_TIME: tree.TIME, sbml.AST_CONSTANT_PI: tree.PI}
-        return own.get(kind) or tree.name(math_node.getName())
+        return own.get(kind) or tree.name(_id(math_node))
     if kind == sbml.AST_FUNCTION:
-        name = math_node.getName()
+        name = _id(math_node)
         return tree.node("call", args, f".{name}") if args else tree.name(name)
     if kind == sbml.AST_FUNCTION_RATE_OF and len(args) == 1:
         return tree.node("call", args, f".{RATE_OF}")
@@ -119,8 +119,15 @@ def from_sbml(math_node: Any) -> Expr:
     raise unsupported(f"the function '{what}' with {len(args)} arguments")
 
 
+def _id(math_node: Any) -> str:
+    name = str(math_node.getName())
+    if not (name.isascii() and name.isidentifier()):
+        raise ExpressionError(f"'{name}' is not an id", "Use ASCII letters, digits and '_'.")
+    return name
+
+
 def _flat(parts: list[Expr]) -> Expr:
-    factors = [x for part in parts for x in tree.factors_of(part)]
+    factors = [x for part in parts for x in tree.factors_of(part) if x is not tree.ONE]
     return tree.node("mul", factors) if len(factors) > 1 else factors[0] if factors else tree.ONE
 
 
