@@ -1,5 +1,6 @@
 """The `epispec` command. Each command imports what it needs, so that `--help` is instant."""
 
+import gc
 import os
 import sys
 import warnings
@@ -23,6 +24,7 @@ def main() -> None:
         try:
             app(prog_name="epispec")
         finally:
+            gc.freeze()  # a last collection would only delay the exit
             sys.stdout.flush()
     except EpispecError as error:
         complain("error", str(error))

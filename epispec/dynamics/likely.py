@@ -1,8 +1,11 @@
 """Where to look for the steady states of a model that has too many faces to try them all."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from epispec.dynamics.system import System
+from epispec.expression import tree
 from epispec.numerics.arrays import Array, Mask
 from epispec.numerics.spectrum import irreducible_blocks
 
@@ -20,8 +23,9 @@ def likely_faces(system: System) -> list[tuple[str, ...]]:
     blocks = irreducible_blocks(links[np.ix_(infected, infected)])
     strains = [np.isin(np.arange(len(links)), np.flatnonzero(infected)[x]) for x in blocks]
     strains = sorted(strains, key=lambda strain: -strain.sum())[: _MAX_STRAINS * (len(blocks) > 1)]
+    chains = _Chains(system)
     faces = {
-        tuple(system.names(_sustained(system, hosts | cases)))
+        tuple(system.names(_sustained(system, chains, hosts | cases)))
         for hosts in (everyone & False, everyone & (_initial(system) > 0), everyone)
         for cases in (infected & False, *strains, infected)
     }
@@ -37,18 +41,47 @@ def _typical(system: System) -> Array:
     return uneven * (_initial(system).sum() / len(uneven) or 1.0)
 
 
-def _sustained(system: System, face: Mask) -> Mask:
+class _Chains:
+    """The flows that need just one compartment. Along these, as in ageing, no rate is needed."""
+
+    def __init__(self, system: System) -> None:
+        places = {name: i for i, name in enumerate(system.model.compartments)}
+        rates, links = system.at(_typical(system)).rates[:, 0], []
+        self.has_other_gains = np.zeros(len(places), bool)
+        for flow, rate in zip(system.flows, rates, strict=True):
+            needed = [name for name in flow.rate.names if name in places]
+            is_link = len(needed) == 1 and tree.name(needed[0]) in tree.factors_of(flow.rate)
+            for target in (places[name] for name, count in flow.change if count * rate > 0):
+                links += [(places[needed[0]], target)] if is_link else []
+                self.has_other_gains[target] |= not is_link
+        self.sources, self.targets = np.array(links, int).reshape(-1, 2).T
+
+    def fed(self, face: Mask) -> Mask:
+        return np.bincount(self.targets, face[self.sources], len(face)) > 0
+
+
+def _settled(step: Callable[[Mask], Mask], face: Mask) -> Mask:
+    while not np.array_equal(new := step(face), face):
+        face = new
+    return face
+
+
+def _sustained(system: System, chains: _Chains, face: Mask) -> Mask:
     """With whatever these fill, and then without whatever only drains."""
     sizes = _typical(system)
-    for is_filling in (True, False):
-        while True:
-            gains, losses = system._gains_and_losses(sizes * face)
-            fed = gains > _ROUNDING * losses
-            new = face | (fed & system.active) if is_filling else face & (fed | (losses <= 0))
-            if np.array_equal(new, face):
-                break
-            face = new
-    return face
+
+    def filled(face: Mask) -> Mask:
+        gains, losses = system._gains_and_losses(sizes * face)
+        more = face | ((gains > _ROUNDING * losses) & system.active)
+        return _settled(lambda face: face | (chains.fed(face) & system.active), more)
+
+    def drained(face: Mask) -> Mask:
+        gains, losses = system._gains_and_losses(sizes * face)
+        stays = chains.has_other_gains | (losses <= 0)
+        fewer = face & ((gains > _ROUNDING * losses) | (losses <= 0))
+        return _settled(lambda face: face & (stays | chains.fed(face)), fewer)
+
+    return _settled(drained, _settled(filled, face))
 
 
 def likely_starts(system: System, face: Mask) -> list[Array]:

@@ -1,6 +1,7 @@
 """The deterministic global search for steady states, for when exact algebra does not apply."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import combinations
 
@@ -97,6 +98,15 @@ def _damped_step(residual: Array, slopes: Array, caution: float) -> Array:
     return np.linalg.solve(normal, -transposed @ residual[..., None])[..., 0]
 
 
+def _plain_step(residual: Array, slopes: Array) -> Array:
+    """Newton's where that is of a sensible size, since it takes a quarter of the work."""
+    if slopes.shape[0] == slopes.shape[1]:
+        with suppress(np.linalg.LinAlgError):
+            if np.abs(step := np.linalg.solve(slopes, -residual)).max() < 10 * _LONGEST_STEP:
+                return step
+    return _damped_step(residual[None], slopes[None], 1e-7)[0]
+
+
 class _Solver:
     def __init__(self, system: System, positive: Mask) -> None:
         self.system, self.positive = system, positive
@@ -111,7 +121,7 @@ class _Solver:
         x = self.states(u)
         at = self.system.at(x) if u.ndim == 1 else self.system.at_each(x)
         residual, slopes = imbalance(self.system, at)
-        slopes = slopes[..., self.rows, : len(self.positive)][..., self.positive]
+        slopes = slopes[..., self.rows, :].take(np.flatnonzero(self.positive), -1)
         return residual[..., self.rows], slopes
 
     def solve(
@@ -146,7 +156,7 @@ class _Solver:
                 )
                 if not patience or not np.isfinite(slopes).all() or not np.isfinite(misfit):
                     break
-                step = _damped_step(residual[None], slopes[None], 1e-7)[0]
+                step = _plain_step(residual, slopes)
                 size = np.abs(step).max()
                 u = u + step / max(1, size / _LONGEST_STEP / 2)
                 if any(np.abs(u - other).max() + size < _CAPTURED for other, _ in solutions):
@@ -199,6 +209,9 @@ class _Solver:
     def dimension(self, u: Array, scale: float) -> int | None:
         """0 for an isolated solution, more within a family, None for an asymptote."""
         slopes = self.equations(u)[1]
+        with suppress(np.linalg.LinAlgError):  # a bound on the least singular value is cheaper
+            if np.linalg.norm(np.linalg.inv(slopes)) < 1 / _SINGULAR:
+                return 0
         if np.linalg.svd(slopes, compute_uv=False).min() >= _SINGULAR:
             return 0
         _, values, right = np.linalg.svd(slopes)

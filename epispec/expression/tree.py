@@ -12,10 +12,11 @@ hold `call`, `sum`, `lt`, `le`, `ge`, `eq` and `ne`, which resolving replaces.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from decimal import Decimal
 from fractions import Fraction
-from threading import Lock
+from threading import RLock
 from typing import Any, TypeVar
-from weakref import WeakValueDictionary
+from weakref import ref
 
 T = TypeVar("T")
 
@@ -73,31 +74,61 @@ def _lifted(value: Expr | Fraction | int) -> Expr:
     return value if isinstance(value, Expr) else number(value)
 
 
-_interned: WeakValueDictionary[tuple[Any, ...], Expr] = WeakValueDictionary()
-_interning = Lock()
+# Plain weak references, as a WeakValueDictionary doubles the cost of a node.
+_interned: dict[tuple[Any, ...], "_Entry"] = {}
+_interning = RLock()
+_NO_NAMES = frozenset[str]()
+
+
+class _Entry(ref[Expr]):
+    __slots__ = ("key",)
+    key: tuple[Any, ...]
+
+
+def _forget(entry: _Entry, table: dict[Any, _Entry] = _interned, lock: Any = _interning) -> None:
+    with lock:
+        if table.get(entry.key) is entry:
+            del table[entry.key]
 
 
 def node(op: str, args: Iterable[Expr] = (), value: Any = None) -> Expr:
     """The node exactly as given, with nothing folded."""
     args = tuple(args)
+    # Hashing a Fraction takes a modular inverse.
+    key = (op, value.numerator, value.denominator) if op == "number" else (op, args, value)
     with _interning:
-        found = _interned.get((op, args, value))
-        if found is None:
-            found = _interned[op, args, value] = Expr()
-            found.op, found.args, found.value = op, args, value
-            own = frozenset([value] if op == "name" else [])
-            found.names = own.union(*[arg.names for arg in args]) if args else own
-            found.size = 1 + sum([arg.size for arg in args])
-            found.depth = 1 + max([arg.depth for arg in args]) if args else 1
+        if (entry := _interned.get(key)) is not None and (found := entry()) is not None:
+            return found
+        found, size, depth = Expr(), 1, 0
+        for arg in args:
+            size += arg.size
+            depth = arg.depth if arg.depth > depth else depth
+        found.op, found.args, found.value, found.size, found.depth = (
+            op,
+            args,
+            value,
+            size,
+            depth + 1,
+        )
+        if op == "name":
+            found.names = frozenset((value,))
+        else:
+            found.names = _NO_NAMES.union(*[arg.names for arg in args])
+        entry = _interned[key] = _Entry(found, _forget)
+        entry.key = key
     return found
 
 
 def number(value: Fraction | int | float) -> Expr:
     """A float stands for the decimal that prints it, so 0.1 is one tenth."""
-    exact = Fraction(repr(float(value))) if isinstance(value, float) else Fraction(value)
+    exact = value if isinstance(value, Fraction) else _exactly(value)
     if _bits(exact) > MAX_NUMBER_BITS:
         raise OverflowError("a number with too many digits")
     return node("number", value=exact)
+
+
+def _exactly(value: int | float) -> Fraction:
+    return Fraction(Decimal(repr(float(value)))) if isinstance(value, float) else Fraction(value)
 
 
 def _bits(value: Fraction) -> int:
@@ -266,8 +297,21 @@ def fold(roots: Iterable[Expr], visit: Callable[[Expr, list[T]], T]) -> list[T]:
     """Apply `visit(node, results of its arguments)` from the leaves up."""
     roots = list(roots)
     done: dict[Expr, T] = {}
-    for current in postorder(roots):
-        done[current] = visit(current, [done[arg] for arg in current.args])
+    parents: list[Expr] = []
+    pending = [iter(roots)]
+    while pending:  # `postorder`, written out since this is the innermost loop of most work
+        for current in pending[-1]:
+            if current not in done:
+                if current.args:
+                    parents.append(current)
+                    pending.append(iter(current.args))
+                    break
+                done[current] = visit(current, [])
+        else:
+            pending.pop()
+            if parents:
+                current = parents.pop()
+                done[current] = visit(current, [done[arg] for arg in current.args])
     return [done[root] for root in roots]
 
 

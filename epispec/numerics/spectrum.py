@@ -50,6 +50,13 @@ def eigenvalues_with_errors(matrix: Array, gross: Array) -> tuple[ComplexArray, 
     values, errors = [np.empty(0, complex)], [np.empty(0)]
     for block in irreducible_blocks(matrix != 0):
         own, sizes = matrix[np.ix_(block, block)], gross[np.ix_(block, block)]
+        if len(own) > _MAX_DENSE:  # the worst case is cheap to know, and usually decides
+            found = np.linalg.eigvals(own).astype(complex)
+            worst = _NEARLY_DEFECTIVE * max(np.abs(found).max(), np.diag(sizes).max())
+            if np.abs(found.real).min() > worst:
+                values.append(found)
+                errors.append(np.full(len(found), worst))
+                continue
         found, right = np.linalg.eig(own)
         scale = max(spectral_radius(sizes), np.abs(found).max())
         try:

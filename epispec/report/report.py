@@ -98,5 +98,5 @@ def _strict(data: Any) -> Any:
     if isinstance(data, dict):
         return {key: _strict(value) for key, value in data.items()}
     if isinstance(data, list):
-        return [_strict(value) for value in data]
+        return [x if type(x) is float and x - x == 0 else _strict(x) for x in data]
     return None if isinstance(data, float) and not math.isfinite(data) else data

@@ -179,7 +179,7 @@ class _Reader:
             texts = entries(key, given, table.file, self.strata, self.source)
             for name, text in zip(self.groups[key], texts, strict=True):
                 initial = self.scope.resolve_bound(self.strata.bind_in_group(parse(text), name))
-                if varying := sorted(initial.names - values.keys()):
+                if varying := sorted(name for name in initial.names if name not in values):
                     shown = to_text(tree.name(varying[0]))
                     raise ExpressionError(
                         f"an initial value cannot use '{shown}'",

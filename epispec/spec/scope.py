@@ -174,7 +174,8 @@ class Scope:
         def visit(current: Expr, args: list[Expr]) -> Expr:
             if current.op == "mul":
                 args = [self._share(arg, args) if arg.op == "inv" else arg for arg in args]
-            return current if tuple(args) == current.args else build(current.op, args)
+            # A share folds with nothing, so the node needs no building.
+            return current if tuple(args) == current.args else tree.node(current.op, args)
 
         return tree.fold([resolved], visit)[0]
 

@@ -36,7 +36,11 @@ class Strata:
         self.shapes: dict[str, tuple[str, ...]] = {}  # the strata of each indexed name
         self.factors: set[str] = set()  # arrays of parameters, whose bare name scales them
         self._written = 0
+        self._bound: dict[tuple[object, ...], Expr] = {}
         self._named = {stratum: frozenset(own) for stratum, own in self.levels.items()}
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_bound": {}}
 
     def spend(self, count: int) -> None:
         """Count terms before they are written out, so that a refusal is quick."""
@@ -142,6 +146,12 @@ class Strata:
             return tree.node(written.op, args, written.value)
         if not scaled and written.value in self.factors:
             return written
+        key = (written, scaled, *[binding.get(x[:1]) for x in split_name(written.value)[1]])
+        if key not in self._bound:
+            self._bound[key] = self._bound_name(written, binding, scaled)
+        return self._bound[key]
+
+    def _bound_name(self, written: Expr, binding: Binding, scaled: bool) -> Expr:
         if (name := self.bound(written.value, binding)) is None:
             return tree.ZERO
         if scaled and (base := split_name(written.value)[0]) in self.factors:
