@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from epispec.dynamics.simulation import Run, simulate
     from epispec.model.model import Model, load, loads
     from epispec.report.report import Report
+    from epispec.sweeps.sweep import Sweep, sweep
 
 __version__ = VERSION
 __all__ = [
@@ -24,10 +25,12 @@ __all__ = [
     "SimulationError",
     "SpecError",
     "SpecWarning",
+    "Sweep",
     "analyze",
     "load",
     "loads",
     "simulate",
+    "sweep",
 ]
 
 if not TYPE_CHECKING:
@@ -36,6 +39,7 @@ if not TYPE_CHECKING:
         {
             "epispec.analysis.runner": ["analyze"],
             "epispec.report.report": ["Report"],
+            "epispec.sweeps.sweep": ["Sweep", "sweep"],
             "epispec.dynamics.simulation": ["Run", "simulate"],
             "epispec.model.model": ["Model", "load", "loads"],
         },

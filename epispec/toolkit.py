@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from epispec.algebra.worker import GaveUp, run_limited
     from epispec.dynamics.attractors.catalogue import Attractor
     from epispec.dynamics.attractors.survey import Survey
+    from epispec.dynamics.batch import Batch
     from epispec.dynamics.crossing import Crossing
     from epispec.dynamics.cycles.diagram import Census, CycleDiagram, trace_cycles
     from epispec.dynamics.cycles.orbit import Orbit
@@ -22,6 +23,12 @@ if TYPE_CHECKING:
     from epispec.dynamics.polynomial import steady_polynomials
     from epispec.dynamics.proofs.prover import Outcome, all_of
     from epispec.dynamics.proofs.theorems import Theorems
+    from epispec.dynamics.responses import (
+        point_response,
+        slope_response,
+        state_response,
+        varying_alike,
+    )
     from epispec.dynamics.special_points import SpecialPoint
     from epispec.dynamics.stability import local_stability
     from epispec.dynamics.steady import SteadyState, SteadyStates, steady_states
@@ -31,7 +38,8 @@ if TYPE_CHECKING:
     from epispec.model.model import claims_of, relations_in
     from epispec.numerics.arrays import Array
     from epispec.numerics.axis import Axis
-    from epispec.numerics.spectrum import irreducible_blocks
+    from epispec.numerics.lane_algebra import in_lanes, solved_m_matrix, spectral_radii
+    from epispec.numerics.spectrum import irreducible_blocks, perron
     from epispec.spec.spec import Claim, Flow
 
 __all__ = [
@@ -39,6 +47,7 @@ __all__ = [
     "Array",
     "Attractor",
     "Axis",
+    "Batch",
     "Census",
     "Claim",
     "Crossing",
@@ -61,10 +70,17 @@ __all__ = [
     "claims_of",
     "direction_changes",
     "frozen",
+    "in_lanes",
     "irreducible_blocks",
     "local_stability",
+    "perron",
+    "point_response",
     "relations_in",
     "run_limited",
+    "slope_response",
+    "solved_m_matrix",
+    "spectral_radii",
+    "state_response",
     "steady_polynomials",
     "steady_states",
     "time_averaged",
@@ -73,6 +89,7 @@ __all__ = [
     "trace_diagram",
     "trace_from",
     "trace_plane",
+    "varying_alike",
 ]
 
 if not TYPE_CHECKING:
@@ -100,9 +117,17 @@ if not TYPE_CHECKING:
             "epispec.dynamics.steady": ["SteadyState", "SteadyStates", "steady_states"],
             "epispec.dynamics.system": ["Linearization", "System"],
             "epispec.expression.tree": ["Expr"],
+            "epispec.numerics.lane_algebra": ["in_lanes", "solved_m_matrix", "spectral_radii"],
+            "epispec.dynamics.responses": [
+                "point_response",
+                "slope_response",
+                "state_response",
+                "varying_alike",
+            ],
+            "epispec.dynamics.batch": ["Batch"],
             "epispec.numerics.arrays": ["Array"],
             "epispec.numerics.axis": ["Axis"],
-            "epispec.numerics.spectrum": ["irreducible_blocks"],
+            "epispec.numerics.spectrum": ["irreducible_blocks", "perron"],
             "epispec.spec.spec": ["Claim", "Flow"],
         },
     )

@@ -45,6 +45,8 @@ class Analyzer:
     references: tuple[str, ...] = ()  # for its methods, listed in documents
     default: bool = False  # whether it runs without being asked for
     order: int = 100  # of its section; the built-in ones are below 100
+    # For sweeps, by key of the result: (model, ranges) -> a quick function of many points, or None.
+    batched: Mapping[str, Callable[..., Any]] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not re.fullmatch(r"[A-Za-z][\w-]*", self.name):

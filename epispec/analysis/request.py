@@ -10,7 +10,7 @@ from epispec.errors import InputError, suggestion, suggestion_or_list
 from epispec.expression.parser import ExpressionError
 from epispec.model.model import Model, find_parameter, spec_of
 from epispec.spec.schema import validate
-from epispec.spec.values import Value, check_range, given_value
+from epispec.spec.values import Value, check_range, check_within, given_value
 
 Vary = Mapping[str, tuple[Value, Value] | None] | Iterable[str]
 _DEFAULT_SPAN = 10  # a parameter without a range is varied by this factor each way
@@ -60,6 +60,15 @@ def varied_ranges(model: Model, vary: Vary | None) -> dict[str, tuple[float, flo
             raise InputError(f"{error.problem}. {error.fix}") from None
         ranges[name] = (low, high)
     return ranges
+
+
+def checked_value(model: Model, name: str, given: Value) -> float:
+    value = given_value(given, name)[1]
+    try:
+        check_within(name, value, find_parameter(model, name).bounds)
+    except ExpressionError as error:
+        raise InputError(f"{error.problem}. {error.fix}") from None
+    return value
 
 
 def checked_options(

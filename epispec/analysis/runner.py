@@ -40,7 +40,7 @@ def analyze(
     given = plugins if isinstance(plugins, Plugins) else Plugins.of(plugins)
     registry = find_analyzers(given)
     names = chosen_names(registry, only, all, (analyzer.name for analyzer in given.analyzers))
-    runner = _Runner(
+    runner = Runner(
         first_phase(model)[0],
         registry,
         varied_ranges(model, vary),
@@ -59,7 +59,7 @@ def analyze(
     )
 
 
-class _Runner:
+class Runner:
     def __init__(
         self,
         model: Model,

@@ -83,3 +83,16 @@ def ranges(texts: list[str] | None) -> dict[str, tuple[str, str] | None] | None:
         low, _, high = span.partition(":")
         found[_name(name)] = (low, high) if equals else None
     return found
+
+
+def scales(texts: list[str] | None) -> dict[str, object] | None:
+    """For a sweep: NAME, NAME=LO:HI, NAME=LO:HI:N, each with :log if wanted, or NAME=A,B,C."""
+    found: dict[str, object] = {}
+    for text in texts or ():
+        name, equals, span = text.partition("=")
+        parts: list[str | int] = [part.strip() for part in span.split(":")]
+        parts[2:] = [int(x) if str(x).isdecimal() and len(str(x)) < 20 else x for x in parts[2:]]
+        if _name(name) in found:
+            raise InputError(f"--vary {text}: {name} is varied twice. Keep one.")
+        found[_name(name)] = tuple(parts) if ":" in span else span.split(",") if equals else None
+    return found or None

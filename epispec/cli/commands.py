@@ -38,6 +38,7 @@ for command in (
     analyzing.analyze,
     analyzing.verify,
     simulating.simulate,
+    simulating.sweep,
     specs.check,
     specs.convert,
     specs.new,

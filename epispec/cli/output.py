@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from epispec.report.document import Document
 
 _WIDEST = 100
+_BAR = 30
 _QUIET_SECONDS = 5  # between progress lines, when they go to a log and cannot be overwritten
 
 
@@ -34,6 +35,10 @@ def complain(kind: str, message: str) -> None:
         if sys.stderr.isatty() and not line.startswith(" "):
             line = textwrap.fill(line, width(), break_long_words=False, break_on_hyphens=False)
         print(line, file=sys.stderr)
+
+
+def bar(done: int, total: int) -> str:
+    return f"|{'#' * (_BAR * done // total):<{_BAR}}| {done} of {total}"
 
 
 @contextmanager

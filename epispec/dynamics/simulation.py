@@ -70,12 +70,9 @@ def simulate(
     initial: Mapping[str, float] | None = None,
 ) -> Run:
     """Integrate from time 0, keeping `rtol` in each compartment however small it gets."""
-    if not 0 < until < math.inf:
-        raise InputError(f"until must be a positive time, not {until}.")
+    check_settings(until, rtol)
     if not isinstance(points, Integral) or not 2 <= points <= MAX_POINTS:
         raise InputError(f"points must be a whole number from 2 to {MAX_POINTS}, not {points}.")
-    if not 1e-14 <= rtol <= 0.1:
-        raise InputError(f"rtol must lie between 1e-14 and 0.1, not {rtol}.")
     start = model.initial
     for name, value in (initial or {}).items():
         if name not in start:
@@ -85,9 +82,20 @@ def simulate(
         if not 0 <= value < math.inf:
             raise InputError(f"the initial value of {name} must be zero or above, not {value}.")
         start[name] = float(value)
-    return _Simulation(
-        model, np.linspace(0, until, points), rtol, np.array([*start.values()])
-    ).run()
+    times = np.linspace(0, until, points)
+    return _Simulation(model, times, rtol, np.array([*start.values()])).run()
+
+
+def simulate_at(model: Model, times: Array, rtol: float) -> Run:
+    """At any rising times from 0."""
+    return _Simulation(model, times, rtol, np.array([*model.initial.values()])).run()
+
+
+def check_settings(until: float, rtol: float) -> None:
+    if not 0 < until < math.inf:
+        raise InputError(f"until must be a positive time, not {until}.")
+    if not 1e-14 <= rtol <= 0.1:
+        raise InputError(f"rtol must lie between 1e-14 and 0.1, not {rtol}.")
 
 
 class _Simulation:

@@ -11,6 +11,7 @@ from typing import Any
 import jax
 import numpy as np
 from jax import lax
+from jax.experimental.xla_metadata import set_xla_metadata
 
 from epispec.expression import tree
 from epispec.expression.evaluate import evaluate
@@ -140,3 +141,18 @@ def pack(scalars: Sequence[Any]) -> Any:
 
 def unpack(vector: Any) -> list[Any]:
     return [lax.index_in_dim(vector, i, keepdims=False) for i in range(vector.shape[0])]
+
+
+def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Jitted, for loops of elementwise operations only.
+
+    XLA otherwise schedules each small piece of a loop as a task, which costs more than the piece.
+    A version that does not know these attributes ignores them.
+    """
+    inner = jax.jit(function)
+
+    def outer(*arguments: Any) -> Any:
+        with set_xla_metadata(xla_cpu_small_call="true", inlineable="false"):
+            return inner(*arguments)
+
+    return jax.jit(outer, compiler_options={"xla_cpu_prefer_vector_width": 512})

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from epispec.expression.tree import TIME_NAME, Expr
-from epispec.model.jax_form import Lowering
+from epispec.model.jax_form import Lowering, as_one_kernel
 from epispec.model.kernels import ArrayKernels, Kernels
 
 
@@ -52,3 +52,8 @@ class LaneForm:
 
         mapped, own = jax.vmap(stacked if self.is_stacked else apart, -1, -1), list(self.own)
         return lambda t, y: mapped(t, list(y), own)
+
+
+def compiled(kernels: Kernels, function: Callable[..., Any]) -> Callable[..., Any]:
+    """For a function that is built on a LaneForm of these kernels."""
+    return jax.jit(function) if isinstance(kernels, ArrayKernels) else as_one_kernel(function)

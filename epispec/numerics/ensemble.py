@@ -45,15 +45,20 @@ def largest(parts: Lanes) -> Any:
     return reduce(jnp.maximum, [x if x.ndim == 1 else x.max(axis=0) for x in parts])
 
 
-def attempt(field: Field, now: Stepper, stop: Any, rtol: Any, atol: Lanes) -> Stepper:
-    """One step in each lane, not past `stop`. A lane whose step is rejected stays where it is."""
-    rows, nodes, errors = _tableau()
-    lands = now.t + now.step >= stop
-    h = jnp.where(lands, stop - now.t, now.step)
+def stages(field: Field, now: Stepper, h: Any) -> tuple[Lanes, list[Lanes]]:
+    """The state after a step, and the slope at each stage; the last is at that state."""
     slopes, y = [now.slope], now.y
-    for row, node in zip(rows, nodes, strict=True):
+    for row, node in zip(*_tableau()[:2], strict=True):
         y = [x + h * k for x, k in zip(now.y, _combined(row, slopes), strict=True)]
         slopes.append(field(now.t + node * h, y))
+    return y, slopes
+
+
+def attempt(field: Field, now: Stepper, stop: Any, rtol: Any, atol: Lanes) -> Stepper:
+    """One step in each lane, not past `stop`. A lane whose step is rejected stays where it is."""
+    lands = now.t + now.step >= stop
+    h = jnp.where(lands, stop - now.t, now.step)
+    (y, slopes), errors = stages(field, now, h), _tableau()[2]
     ratios = [
         jnp.abs(h * error) / (floor + rtol * jnp.maximum(jnp.abs(a), jnp.abs(b)))
         for error, a, b, floor in zip(_combined(errors, slopes), now.y, y, atol, strict=True)

@@ -95,6 +95,7 @@ class Figure:
     x_range: tuple[float, float] | None = None
     y_range: tuple[float, float] | None = None
     inset: bool = False  # enlarge the place where tags crowd
+    rows: Sequence[str] = ()  # names that stand at y = 0, 1, ... in place of numbers
 
 
 Block = Text | Formula | Table

@@ -18,6 +18,10 @@ def csv_cell(cell: object) -> object:
     return "" if cell is None or cell != cell else cell
 
 
+def as_typed(cell: str) -> str:
+    return cell[1:] if csv_cell(cell[1:]) == cell != "" else cell
+
+
 def csv_text(header: Iterable[str] | None, rows: Iterable[Iterable[object]]) -> str:
     text = io.StringIO()
     every = rows if header is None else chain([header], rows)
@@ -28,7 +32,7 @@ def csv_text(header: Iterable[str] | None, rows: Iterable[Iterable[object]]) -> 
 def check_writable(path: Path, keep: Path | None = None) -> None:
     """Refuse a bad destination before the work is done, not after."""
     if keep and keep.resolve() == path.resolve():
-        raise InputError(f"writing {path} would overwrite the spec. Choose another name.")
+        raise InputError(f"writing {path} would overwrite the input. Choose another name.")
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file.")
     if not path.parent.is_dir():

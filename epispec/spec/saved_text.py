@@ -37,20 +37,21 @@ _MENDED = {
 }
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
     place = Place(str(path))
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+            data = file.read(limit + 1)
     except OSError as error:
         raise SpecError(f"cannot be read: {error.strerror}", "Check the path.", place) from None
-    if len(data) > MAX_FILE_BYTES:
-        raise SpecError("is larger than 5 MB", "Check that this is the right file.", place)
+    if len(data) > limit:
+        problem = f"is larger than {limit // 10**6} MB"
+        raise SpecError(problem, "Check that this is the right file.", place)
     return data
 
 
-def read_text(path: Path) -> str:
-    data = read_bytes(path)
+def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
+    data = read_bytes(path, limit)
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if not encoding and 3 * data.count(0) > len(data):
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"

@@ -14,7 +14,7 @@ from epispec.spec.saved_text import MAX_FILE_BYTES, read_bytes, read_text
 from epispec.spec.source import Source
 
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?")
-_MAX_SIDE = 1100  # rows or columns of a sheet
+_MAX_CELLS = 2_000_000
 _Row = tuple[int, list[str]]
 
 
@@ -34,14 +34,22 @@ def read_table(source: Source, name: str, axes: Sequence[Sequence[str]]) -> list
         problem = "does not exist" if is_inside else "is outside the spec's folder"
         raise ExpressionError(f"the file '{name}' {problem}", "Put it beside the spec.")
     source.files_read[name] = sha256(read_bytes(path)).hexdigest()
-    cells = _sheet(path) if path.suffix.lower() == ".xlsx" else _delimited(path)
+    return _Grid(str(path), read_rows(path)).entries(axes)
+
+
+def is_number(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(text))
+
+
+def read_rows(path: Path, limit: int = MAX_FILE_BYTES) -> list[_Row]:
+    """Each row that has something in it, with its number. Decimal commas become points."""
+    cells = _sheet(path) if path.suffix.lower() == ".xlsx" else _delimited(path, limit)
     rows = [(i, [cell.strip() for cell in row]) for i, row in enumerate(cells, 1)]
-    rows = [(i, row) for i, row in rows if any(row) and not row[0].startswith(("#", "```"))]
-    return _Grid(str(path), rows).entries(axes)
+    return [(i, row) for i, row in rows if any(row) and not row[0].startswith(("#", "```"))]
 
 
-def _delimited(path: Path) -> list[list[str]]:
-    text = re.sub(r"\r+\n?", "\n", read_text(path)).replace("−", "-").rstrip("\x1a")
+def _delimited(path: Path, limit: int) -> list[list[str]]:
+    text = re.sub(r"\r+\n?", "\n", read_text(path, limit)).replace("−", "-").rstrip("\x1a")
     text = re.sub(r"\Asep=.\n", "\n", text)
     last = [line for line in text.split("\n") if re.search(r"\d", line) and line[0] != "#"][-1:]
     delimiter = next((mark for mark in "\t;,|" if mark in "".join(last)), " ")
@@ -72,8 +80,12 @@ def _sheet(path: Path) -> list[list[str]]:
         book = openpyxl.load_workbook(data, read_only=True, data_only=True, keep_links=False)
         filled = []
         for sheet in book.worksheets[:20]:
-            rows = sheet.iter_rows(max_row=_MAX_SIDE, max_col=_MAX_SIDE, values_only=True)
-            cells = [["" if x is None else str(x) for x in row] for row in rows]
+            sheet.reset_dimensions()  # the stated ones may be wrong, or vast
+            cells, count = [], 0
+            for row in sheet.iter_rows(values_only=True):
+                if (count := count + len(row) + 1) > _MAX_CELLS:
+                    raise ValueError(f"a sheet has more than {_MAX_CELLS} cells")
+                cells.append(["" if x is None else str(x) for x in row])
             filled += [cells] * any(_NUMBER.fullmatch(x) for row in cells for x in row if x)
     except Exception as error:  # openpyxl has no error class of its own for a damaged file
         fix = "Save it again, as .xlsx or CSV."

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from epispec import Model
-from epispec.toolkit import Algebra, Axis, Crossing, Linearization, System, trace_branch
+from epispec.toolkit import Algebra, Axis, Crossing, Linearization, System, trace_branch, trace_from
 from epispec_analyzers.new_infections import new_infections
 from epispec_analyzers.reproduction import Reproduction
 
+_RESOLVED = 1e-7
 _REACH = 1e9  # how far from its present value a parameter is followed, as a factor
 
 
@@ -109,3 +110,19 @@ def critical_value(
 def _excess(number: float) -> float:
     # Where V fails to be an M-matrix the infection grows by itself, so R0 has passed 1.
     return 1.0 if math.isnan(number) else (number - 1) / (number + 1)
+
+
+def eliminating_value(found: Reproduction, critical: CriticalValue) -> float | None:
+    """Where the endemic branch from R0 = 1 ends on the side R0 < 1; None if it does not."""
+    strain = max(found.generation(critical.at).strains, key=lambda strain: strain.number)
+    invaders = np.flatnonzero(found.system.mask(strain.names))
+    system = found.system.varying([critical.parameter])
+    branch = trace_from(Crossing(system, critical.at, invaders), critical.axis)
+    if found.disease_free.in_family or branch is None:
+        return critical.value if found.disease_free.in_family else None
+    side = -math.copysign(1, Crossing(critical.system, critical.at, invaders).b)
+    furthest = max((value for value, *_ in branch.points), key=lambda value: side * value)
+    if side * (furthest - critical.value) <= _RESOLVED * abs(critical.value):
+        return critical.value
+    turns = [point.value for point in branch.special if point.turns]
+    return furthest if furthest in turns else None

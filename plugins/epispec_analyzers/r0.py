@@ -28,6 +28,7 @@ from epispec_analyzers import references
 from epispec_analyzers.closed_forms import r0_formulas
 from epispec_analyzers.common import Seconds, State, beside_one, labelled, listed, shortened, shown
 from epispec_analyzers.disease_free import is_steady, no_r0
+from epispec_analyzers.many_r0 import prepare
 from epispec_analyzers.new_infections import infection_rates, invading_infections
 from epispec_analyzers.next_generation import NextGeneration
 from epispec_analyzers.reproduction import Reproduction, reproduction, reproduction_of
@@ -293,6 +294,7 @@ analyzer = Analyzer(
     description="R0 from the next-generation matrix, its formula, and invasion numbers",
     options=Options,
     default=True,
+    batched={"value": prepare},
     references=(
         references.NEXT_GENERATION,
         references.PERIODIC_R0,

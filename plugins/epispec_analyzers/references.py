@@ -25,3 +25,8 @@ EXPONENTS = (
     "G. Benettin, L. Galgani, A. Giorgilli and J.-M. Strelcyn (1980), Meccanica 15, 9-20: "
     "Lyapunov exponents."
 )
+ELASTICITIES = (
+    "N. Chitnis, J. M. Hyman and J. M. Cushing (2008), Bull. Math. Biol. 70, 1272-1296: "
+    "sensitivity indices."
+)
+SOBOL_INDICES = "A. Saltelli et al. (2010), Comput. Phys. Commun. 181, 259-270: Sobol indices."

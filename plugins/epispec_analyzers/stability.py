@@ -42,6 +42,7 @@ class Point(Record):
 
 class Stability(Result):
     points: list[Point]
+    regime: str  # what is stable, in a few words
     notes: list[str]
 
     def figures(self, report: Any) -> Sequence[Figure]:
@@ -127,7 +128,16 @@ def run(context: Context[NoOptions]) -> Stability:
     note = "No member of a family is asymptotically stable: a nudge along the family never decays."
     notes = [note] * bool(context.results["equilibria"].families)
     notes += ["A jump in the rates may hold a stable state that is not listed."] * system.has_jumps
-    return Stability(points=judged, notes=notes)
+    return Stability(points=judged, regime=_regime(judged, bool(steady.families)), notes=notes)
+
+
+def _regime(points: list[Point], has_families: bool) -> str:
+    stable = [point.kind for point in points if point.stable]
+    if any(point.stable is None for point in points):
+        return "undecided"
+    if len(stable) > 1:
+        return f"{'bistable' if len(stable) == 2 else 'multistable'}: {listed(stable)}"
+    return stable[0] if stable else "family" if has_families else "none stable"
 
 
 analyzer = Analyzer(

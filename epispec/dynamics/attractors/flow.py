@@ -120,7 +120,7 @@ def _runner(kernels: Any, sides: tuple[Expr, ...]) -> Callable[..., Any]:
     import jax.numpy as jnp
 
     from epispec.model.kernels import magnitudes
-    from epispec.model.lanes import LaneForm
+    from epispec.model.lanes import LaneForm, compiled
     from epispec.numerics.ensemble import Stepper, attempt, relative_floor
 
     sizes = magnitudes(sides, kernels.variables[: len(sides)])
@@ -145,4 +145,4 @@ def _runner(kernels: Any, sides: tuple[Expr, ...]) -> Callable[..., Any]:
         last, (times, states) = jax.lax.scan(once, Stepper(t, y, field(t, y), step), length=STEPS)
         return times, states, last.step
 
-    return jax.jit(run)
+    return compiled(kernels, run)

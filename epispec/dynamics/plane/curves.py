@@ -13,6 +13,8 @@ import numpy as np
 from epispec.dynamics.crossing import Crossing
 from epispec.dynamics.face_curve import FaceCurve, as_tests
 from epispec.dynamics.reduction import Reduction
+from epispec.dynamics.special_points import SpecialPoint
+from epispec.dynamics.stability import ties
 from epispec.dynamics.system import Linearization, System, weighted
 from epispec.numerics.arrays import Array, ComplexArray, Indices
 from epispec.numerics.axis import Axis
@@ -313,3 +315,17 @@ class HopfCurve(PlaneCurve):
             and abs(others[test - OWN - 1].imag) > 1e3 * self.scaled(node)[1]
         )
         return "double-hopf" if is_pair else "zero-hopf"
+
+
+def curve_through(
+    system: System, axes: tuple[Axis, ...], point: SpecialPoint, at: Linearization
+) -> PlaneCurve | None:
+    """The defining system of a point; None where branches cross inside the orthant."""
+    if point.crossing:
+        return CrossingCurve(system, axes, at, point.crossing.invaders)
+    if point.frequency:
+        return HopfCurve(system, axes, at, point.frequency)
+    if point.kind == "corner":
+        assert at.sides is not None
+        return CornerCurve(system, axes, at, next(k for k in ties(at) if at.sides[k]))
+    return FoldCurve(system, axes, at) if point.kind == "fold" else None

@@ -11,17 +11,15 @@ from epispec.dynamics.cycles.starts import from_hopf, small_orbit
 from epispec.dynamics.diagram import Diagram
 from epispec.dynamics.face_curve import UNBOUNDED, VANISHED
 from epispec.dynamics.plane.curves import (
-    CornerCurve,
     CrossingCurve,
     EdgeCurve,
     FoldCurve,
     HopfCurve,
-    PlaneCurve,
+    curve_through,
 )
 from epispec.dynamics.plane.homoclinic import homoclinic_parts
 from epispec.dynamics.plane.track import PlanePoint, Track, steady_curve, track_of
-from epispec.dynamics.special_points import SpecialPoint, place
-from epispec.dynamics.stability import ties
+from epispec.dynamics.special_points import place
 from epispec.dynamics.system import Linearization, System
 from epispec.numerics.arrays import Array
 from epispec.numerics.axis import Axis
@@ -58,7 +56,7 @@ class PlaneTracer:
 
         for point in diagram.points:
             at = lifted(point._node)
-            if curve := self.curve_through(point, at):
+            if curve := curve_through(self.system, self.axes, point, at):
                 self.add(curve.node_at(at))
             else:
                 self.notes[
@@ -79,16 +77,6 @@ class PlaneTracer:
                             lifted(node)
                         )
                     )
-
-    def curve_through(self, point: SpecialPoint, at: Linearization) -> PlaneCurve | None:
-        if point.crossing:
-            return CrossingCurve(self.system, self.axes, at, point.crossing.invaders)
-        if point.frequency:
-            return HopfCurve(self.system, self.axes, at, point.frequency)
-        if point.kind == "corner":
-            assert at.sides is not None
-            return CornerCurve(self.system, self.axes, at, next(k for k in ties(at) if at.sides[k]))
-        return FoldCurve(self.system, self.axes, at) if point.kind == "fold" else None
 
     def is_near(self, kind: str, varied: Array, along: int, distance: float) -> bool:
         here = [axis.coordinate(value) for axis, value in zip(self.axes, varied, strict=True)]

@@ -116,6 +116,11 @@ def draw(figure: Figure, axes: Any) -> tuple[list[Any], list[dict[str, Any]]]:
     axes.set_ylim(figure.y_range)
     for label, text in ((axes.xaxis.label, figure.x), (axes.yaxis.label, figure.y)):
         label.set(**lettering(text, " " not in text and text not in ("time", "period")))
+    if figure.rows:
+        axes.set_yticks(range(len(figure.rows)), [lettering(x, True)["text"] for x in figure.rows])
+        for label, name in zip(axes.get_yticklabels(), figure.rows, strict=True):
+            label.set_parse_math(lettering(name, True)["parse_math"])
+        axes.tick_params(axis="y", length=0)
     is_formula = {series.label: series.label_is_formula for series in figure.series}
     wrapped = [
         lettering(x if is_formula[x] else textwrap.fill(x, 58), is_formula[x]) for x in handles
@@ -187,9 +192,10 @@ def as_matplotlib(figure: Figure) -> Any:
     axes: Any = canvas.add_axes((0.15, 0.15, 0.8, 0.8))
     add_legend(canvas, *draw(figure, axes), loc="lower center", borderaxespad=0.2)
     below = 0.42 + sum(legend.get_window_extent().height / 100 for legend in canvas.legends)
-    height = below + 2.3 + 0.17
+    tall = 0.2 + 0.16 * len(figure.rows) if figure.rows else 2.3
+    height = below + tall + 0.17
     canvas.set_size_inches(COLUMN, height)
     left = 0.05 + (axes.get_window_extent().x0 - axes.yaxis.get_tightbbox().x0) / 100
-    axes.set_position((left / COLUMN, below / height, 1 - (left + 0.15) / COLUMN, 2.3 / height))
+    axes.set_position((left / COLUMN, below / height, 1 - (left + 0.15) / COLUMN, tall / height))
     finish(figure, axes)
     return canvas

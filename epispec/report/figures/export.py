@@ -24,20 +24,17 @@ def file_names(pictures: Sequence[Picture]) -> list[str]:
     return names
 
 
-def rendered(picture: Picture, formats: Sequence[str]) -> dict[str, bytes]:
+def rendered(picture: Any, formats: Sequence[str]) -> dict[str, bytes]:
+    """Of a Figure, or of anything with `as_matplotlib()`."""
     import matplotlib
 
     found = {}
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        canvas = (
-            picture.as_matplotlib() if isinstance(picture, FlowDiagram) else as_matplotlib(picture)
-        )
+        canvas = as_matplotlib(picture) if isinstance(picture, Figure) else picture.as_matplotlib()
         for kind in formats:
             buffer = io.BytesIO()
-            canvas.savefig(
-                buffer, format=kind, dpi=300 if kind == "png" else 100, metadata=_UNDATED[kind]
-            )
+            canvas.savefig(buffer, format=kind, dpi=300, metadata=_UNDATED[kind])
             found[kind] = buffer.getvalue()
     return found
 

@@ -1,0 +1,1 @@
+"""One question at many sets of parameter values."""
