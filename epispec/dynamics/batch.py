@@ -35,7 +35,7 @@ class Batch:
         columns = tuple(map(system.model.compartments.index, by))
         kernel = _kernel(system._kernels, tuple(formulas), system._places, columns)
         states = np.broadcast_to(x.reshape(len(x), -1), (len(x), values.shape[1]))
-        return np.asarray(kernel(states, values, system._values))
+        return np.array(kernel(states, values, system._values))
 
     @cached_property
     def _sides(self) -> dict[str, Expr]:

@@ -3,12 +3,13 @@
 import uuid
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cache, cached_property
 from threading import Event, Lock
 from typing import Any
 
 import numpy as np
 
-from epispec.analysis.registry import PLUGIN_ERRORS, Plugins, describe, find_analyzers
+from epispec.analysis.registry import PLUGIN_ERRORS, Plugins, Registry, describe, find_analyzers
 from epispec.analysis.request import checked_options
 from epispec.analysis.runner import Runner
 from epispec.dynamics.batch import Batch
@@ -50,12 +51,12 @@ class Stopped(Exception):
 class Worker:
     def __init__(self, job: Job) -> None:
         self.job, self.model, self.stop = job, job.model, Event()
-        given = Plugins.of(job.plugins)
-        for reason in given.broken.values():
+        self.plugins = Plugins.of(job.plugins)
+        for reason in self.plugins.broken.values():
             raise InputError(reason)
-        self.registry = find_analyzers(given)
-        self.options = checked_options(self.model, self.registry, {})
-        self.outputs, counting = read_outputs(self.model, job.outputs, self.registry.analyzers)
+        self.outputs, counting = read_outputs(
+            self.model, job.outputs, lambda: self.registry.analyzers
+        )
         self.results = {k: x for k, x in self.outputs.items() if isinstance(x, OfResult)}
         self.along = {k: x for k, x in self.outputs.items() if isinstance(x, OfCourse)}
         self.courses = self._courses(counting) if self.along else None
@@ -64,6 +65,14 @@ class Worker:
         self.batched = {k: fast for k, x in self.results.items() if (fast := self._batched(x))}
         starts = (each.initial for each in spec_of(self.model).compartments)
         self.starts = [x for x in starts if not x.names.isdisjoint(job.ranges)]
+
+    @cached_property
+    def registry(self) -> Registry:
+        return find_analyzers(self.plugins)
+
+    @cached_property
+    def options(self) -> Mapping[str, Any]:
+        return checked_options(self.model, self.registry, {})
 
     def _courses(self, counting: Model) -> Courses:
         job = self.job
@@ -92,6 +101,8 @@ class Worker:
 
     def check_keys(self) -> None:
         """A misspelt key is refused before the work, where the spec's own values can show it."""
+        if not self.results:
+            return
         runner = self._runner(self.model)
         for text, output in self.results.items():
             if text in self.batched or (result := runner.result(output.analyzer)).status != "ok":
@@ -157,10 +168,11 @@ class Worker:
         """One point by itself, with the reason for whatever it lacks."""
         moved, cells, why = dict(zip(self.job.ranges, values.tolist(), strict=True)), {}, []
         try:
-            runner = self._runner(self.model.with_parameters(moved))
+            model = self.model.with_parameters(moved)
+            runner = cache(lambda: self._runner(model))
             for text, output in ((x, self.results[x]) for x in wanted if x in self.results):
                 try:
-                    if (result := runner.result(output.analyzer)).status != "ok":
+                    if (result := runner().result(output.analyzer)).status != "ok":
                         why.append(result.reason)
                     elif (cell := output.picked(as_json(result))) is not None:
                         cells[text] = float(cell) if type(cell) is int else cell

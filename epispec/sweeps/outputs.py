@@ -1,7 +1,7 @@
 """What a sweep is asked to report, from the words that were typed."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
@@ -53,7 +53,7 @@ class OfResult:
 
 
 def read_outputs(
-    model: Model, texts: Iterable[str], analyzers: Collection[str]
+    model: Model, texts: Iterable[str], analyzers: Callable[[], Collection[str]]
 ) -> tuple[dict[str, OfCourse | OfResult], Model]:
     """By their text; and the model with a counter for each cumulative flow."""
     found: dict[str, OfCourse | OfResult] = {}
@@ -61,7 +61,7 @@ def read_outputs(
         call = re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", plain_letters(text), re.DOTALL)
         try:
             if not call or call[1] not in _ALONG:
-                found[text] = _of_result(plain_letters(text).strip(), analyzers)
+                found[text] = _of_result(plain_letters(text).strip(), analyzers())
             elif call[1] == "cumulative":
                 model = _counting(model, call[2].strip(), counter := f"<{len(found)}>")
                 found[text] = OfCourse("final", tree.name(counter))
@@ -101,18 +101,13 @@ def _formula(model: Model, text: str) -> Expr:
 
 def _counting(model: Model, words: str, counter: str) -> Model:
     spec = spec_of(model)
-    chosen = [flow.label.startswith(f"{words} (") and not flow.is_term for flow in spec.flows]
-    if not any(chosen) and re.search("->|→", words):
-        bases = {split_name(name)[0] for name in model.compartments}
-        arrows = parse_arrow(words, sorted(bases))
-        chosen = [any(_is_along(flow, *arrow) for arrow in arrows) for flow in spec.flows]
-        rates = [flow.rate for flow, is_it in zip(spec.flows, chosen, strict=True) if is_it]
+    rates = [x.rate for x in spec.flows if x.label.startswith(f"{words} (") and not x.is_term]
+    if not rates and re.search("->|→", words):
+        arrows = parse_arrow(words, sorted({split_name(name)[0] for name in model.compartments}))
+        rates = [x.rate for x in spec.flows if any(_is_along(x, *arrow) for arrow in arrows)]
         if not rates:
             raise ExpressionError("no flow has this arrow", "Give the formula of a rate instead.")
-    elif any(chosen):
-        rates = [flow.rate for flow, is_it in zip(spec.flows, chosen, strict=True) if is_it]
-    else:
-        rates = [_formula(model, words)]
+    rates = rates or [_formula(model, words)]
     fills = ((counter, Fraction(1)),)
     flows = (*spec.flows, *(Flow(words, rate, words, fills, (), fills, False) for rate in rates))
     compartments = (*spec.compartments, Compartment(counter, tree.ZERO, False, ""))

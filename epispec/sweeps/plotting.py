@@ -20,11 +20,7 @@ def outputs(design: Design, columns: Mapping[str, Any]) -> list[str]:
 
 
 def _label(target: Any, text: str) -> None:
-    target.set(
-        **lettering("R0", True)
-        if text == "r0"
-        else lettering(text, "(" not in text and "." not in text and text != "regime")
-    )
+    target.set(**lettering("R0", True) if text == "r0" else lettering(text, False))
 
 
 def draw(axes: Any, design: Design, columns: Mapping[str, Any], output: str) -> None:
