@@ -53,7 +53,7 @@ class Batch:
     def at_rest(self, x: Array, values: Array) -> Mask:
         formulas = self._with_sizes([*self._sides.values(), tree.ZERO])
         net, gross = np.split(self.derivatives(formulas, x, values)[:, 0], 2)
-        return (np.abs(net) <= BALANCED * gross).all(axis=0)
+        return np.asarray((np.abs(net) <= BALANCED * gross).all(axis=0))
 
     def attracting_near(self, x: Array, values: Array) -> tuple[Array, Mask]:
         """Where an attracting steady state has moved to, and whether it is still one."""

@@ -55,7 +55,7 @@ def point_response(system: System, point: SpecialPoint) -> Array:
     """
     values = np.append(point.value, system.present[1:])
     axes = tuple(
-        Axis.over(name, *sorted((x / 2 or -1, x * 2 or 1)), x)
+        Axis.over(name, x - (abs(x) / 2 or 1), x + (abs(x) or 1), x)
         for name, x in zip(system.vary, values.tolist(), strict=True)
     )
     at = system.at(point.x, values, point._node.data.sides)

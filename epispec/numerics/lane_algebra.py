@@ -48,7 +48,7 @@ def spectral_radii(matrix: Array) -> Array:
         (a, b), (c, d) = matrix
         return (a + d + np.sqrt((a - d) ** 2 + 4 * b * c)) / 2
     finite = np.isfinite(matrix).all(axis=(0, 1))
-    radii = np.full(len(finite), np.nan)
+    radii = np.full(matrix.shape[-1], np.nan)
     radii[finite] = np.abs(np.linalg.eigvals(matrix.T[finite])).max(axis=1)
     return radii
 

@@ -94,9 +94,10 @@ class Sample(Design):
             raise InputError(f"unknown sampling method '{method}'. {fix}")
         for name in (name for name, scale in scales.items() if scale.listed):
             raise InputError(f"to be sampled, {name} needs a range and not a list of values.")
-        if not isinstance(seed, Integral) or seed < 0:
+        if not isinstance(seed, int) or seed < 0:
             raise InputError(f"the seed must be a whole number from 0 up, not {seed!r}.")
-        self.scales, self.method, self.seed = scales, method, int(seed)
+        self.scales, self.method = scales, method
+        self.seed: int = seed
         self.count = _checked_count(count, "the number of samples")
 
     def chunks(self, size: int) -> Iterator[Columns]:

@@ -151,7 +151,7 @@ class Worker:
         starts = in_lanes(
             lambda own: batch.derivatives(self.starts, x, own)[:, 0], values, batch.width
         )
-        return ((starts >= 0) & (starts < np.inf)).all(axis=0)
+        return np.asarray(((starts >= 0) & (starts < np.inf)).all(axis=0))
 
     def _of_courses(self, rows: Any) -> dict[str, Any]:
         assert self.courses

@@ -7,6 +7,7 @@ conditions for an R0 are checked again at each point. NaN means that this cannot
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from threading import Lock
+from typing import Any
 
 import numpy as np
 
@@ -88,7 +89,7 @@ class _Anchor:
         self.rates = [*(gains[i] for i in self.entries), *_other_losses(found)]
         self.is_smooth = all(map(_is_rational, self.rates))
 
-    def states(self, values: Array) -> tuple[Array, Array | bool]:
+    def states(self, values: Array) -> tuple[Array, Any]:
         batch, free, [x] = self.batch, self.found.disease_free, self.found.states
         if not (free.in_family and np.array_equal(x, free.start)):
             return batch.attracting_near(x, values)
