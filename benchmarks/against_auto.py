@@ -75,7 +75,7 @@ def by_auto() -> dict:
         Path(built).unlink(missing_ok=True)
     environment = os.environ | {"PATH": f"/usr/bin:{os.environ['PATH']}", "PYTHONPATH": ""}
     began, script = time.perf_counter(), HERE / "auto_driver.py"
-    subprocess.run(["auto-07p", script], env=environment, check=True, stdout=subprocess.DEVNULL)
+    subprocess.run(["auto-07p", script], env=environment, check=True, capture_output=True)
     return json.loads(Path("results.json").read_text()) | {"whole": time.perf_counter() - began}
 
 

@@ -48,6 +48,8 @@ class Reduction:
         return Reduction(system, at, np.flatnonzero(keep), basis[:, keep], basis)
 
     def matrix(self, full: Array) -> Array:
+        if not len(self.system._laws):
+            return full[self.kept[:, None], self.kept]
         return weighted(self.basis.T, full[self.kept].T).T
 
     @property
@@ -56,6 +58,8 @@ class Reduction:
 
     @property
     def gross(self) -> Array:
+        if not len(self.system._laws):
+            return self.matrix(self.at.gross_jacobian)
         return weighted(np.abs(self.basis.T), self.at.gross_jacobian[self.kept].T).T
 
     def derivatives(self, u: Array, v: Array) -> tuple[Array, Array]:

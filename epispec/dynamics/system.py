@@ -200,7 +200,7 @@ class System:
 
         raw = rows(x)
         if not raw[-1, 0] and np.isfinite(raw).all():
-            return self._assembled(raw, x, varied, sides)
+            return self._assembled(raw, x, varied, sides, is_finite=True)
         if x[self._occupied].all() and self._structure.vacant:
             return self._assembled(raw, x, varied, sides)
         values, raw = raw[:, 0], one_sided_limit(rows, x, raw)
@@ -223,11 +223,18 @@ class System:
         return self._assembled(self._kernels.batch(packed, self._places), xs, varied, None)
 
     def _assembled(
-        self, raw: Array, x: Array, varied: Array | None, sides: Array | None
+        self,
+        raw: Array,
+        x: Array,
+        varied: Array | None,
+        sides: Array | None,
+        *,
+        is_finite: bool = False,
     ) -> Linearization:
         count = len(self.flows)
         rates, sizes = raw[..., :count, :], raw[..., count : 2 * count, :]
-        product = np.matmul if not self._spec.is_large and np.isfinite(raw).all() else weighted
+        is_plain = not self._spec.is_large and (is_finite or np.isfinite(raw).all())
+        product = np.matmul if is_plain else weighted
         field, gross = product(self._weights[0], rates), product(self._weights[1], sizes)
         moved = self.present if varied is None else varied
         gaps = raw[..., 2 * count : -1, :]

@@ -143,10 +143,10 @@ def unpack(vector: Any) -> list[Any]:
     return [lax.index_in_dim(vector, i, keepdims=False) for i in range(vector.shape[0])]
 
 
-def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Jitted, for loops of elementwise operations only.
+def as_one_kernel(function: Callable[..., Any], optimization: int = 2) -> Callable[..., Any]:
+    """Jitted, for small functions and loops of elementwise operations.
 
-    XLA otherwise schedules each small piece of a loop as a task, which costs more than the piece.
+    XLA otherwise schedules each piece as a task, which costs several times what the piece does.
     A version that does not know these attributes ignores them.
     """
     inner = jax.jit(function)
@@ -155,4 +155,18 @@ def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         with set_xla_metadata(xla_cpu_small_call="true", inlineable="false"):
             return inner(*arguments)
 
-    return jax.jit(outer, compiler_options={"xla_cpu_prefer_vector_width": 512})
+    options: dict[str, Any] = {
+        "xla_backend_optimization_level": optimization,
+        "xla_cpu_prefer_vector_width": 512,
+        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",  # one kernel cannot be split
+    }
+    versions = [jax.jit(outer, compiler_options=options)]
+
+    def call(*arguments: Any) -> Any:
+        try:
+            return versions[0](*arguments)
+        except jax.errors.JaxRuntimeError:  # an operation or option that XLA cannot treat this way
+            versions[0] = inner
+            return inner(*arguments)
+
+    return call

@@ -21,20 +21,15 @@ from epispec.expression.signs import NONNEGATIVE, possible_signs
 from epispec.expression.switches import find_switches
 from epispec.expression.tree import Expr
 from epispec.model.array_form import ArrayForm
-from epispec.model.jax_form import Lowering, as_expm1, pack, unpack
+from epispec.model.jax_form import Lowering, as_expm1, as_one_kernel, pack, unpack
 from epispec.numerics.arrays import Array, Indices
 from epispec.spec.spec import Spec
 
 _Kernel = Callable[[Array], Array]
 _OfVariables = Callable[[Any, Any], Any]  # of the state and the parameters
 
-BATCH = 256
+BATCH = 128
 _PLACES = 2  # varied parameters at a time, so that one compilation serves nearly every use
-# These kernels are a few hundred scalar operations: optimising them costs more than it saves.
-_QUICK_COMPILE: dict[str, Any] = {
-    "xla_backend_optimization_level": 0,
-    "xla_cpu_use_fusion_emitters": False,
-}
 
 
 def kernels_of(spec: Spec) -> "Kernels":
@@ -105,12 +100,16 @@ class Kernels:
         return lax.concatenate([values, pack([lax.convert_element_type(flag, np.float64)])], 0)
 
     def _differentiated(self, function: _OfVariables, packed: Any, tail: Any) -> tuple[Any, Any]:
-        """The value, and the derivative by every variable."""
+        """The value, and its derivatives: by every variable, or by the state and the `tail`."""
 
-        def twice(variables: Any) -> tuple[Any, Any]:
-            return (function(variables[: self.count], variables[self.count :]),) * 2
+        def whole(variables: Any) -> Any:
+            return function(variables[: self.count], variables[self.count :])
 
-        return jax.jacfwd(twice, has_aux=True)(packed[: len(self.variables)])[::-1]
+        variables = packed[: len(self.variables)]
+        chosen = jnp.concatenate([np.arange(self.count), self.count + tail])[:, None]
+        seeds = chosen == np.arange(len(variables)) if len(tail) else np.eye(len(variables))
+        along = jax.vmap(lambda seed: jax.jvp(whole, (variables,), (seed,)), out_axes=(None, 1))
+        return along(seeds.astype(float))
 
     def _first(self, packed: Any) -> Any:
         rest, tail = packed[len(self.variables) : self.width], packed[self.width :]
@@ -130,15 +129,13 @@ class Kernels:
         return jnp.concatenate([third[:, None], second], axis=1)
 
     def _run(self, kernel: _Kernel, packed: Array, places: tuple[int, ...]) -> Array:
-        return kernel(packed).take(_columns(self.count, places), -1)
+        return np.asarray(kernel(packed)).take(_columns(self.count, places), -1)
 
     @cached_property
     def _kernels(self) -> tuple[_Kernel, ...]:
-        return tuple(map(self._compiled, (self._first, self._higher, jax.vmap(self._first))))
-
-    def _compiled(self, function: Callable[[Any], Any]) -> _Kernel:
-        jitted = jax.jit(function, compiler_options=_QUICK_COMPILE)
-        return lambda packed: np.asarray(jitted(packed))
+        # A call on one state is mostly overhead, so optimising it costs more than it saves.
+        single = (as_one_kernel(function, 0) for function in (self._first, self._higher))
+        return *single, as_one_kernel(jax.vmap(self._first), 1)
 
     def first(self, packed: Array, places: tuple[int, ...]) -> Array:
         return self._run(self._kernels[0], packed, places)
@@ -149,11 +146,13 @@ class Kernels:
 
     def batch(self, points: Array, places: tuple[int, ...]) -> Array:
         """`first` at each row, in chunks of one shape so that it compiles once."""
-        padded = np.resize(points, (-(-len(points) // BATCH) * BATCH, self.width))
-        chunks = padded.reshape(-1, BATCH, self.width)
-        return np.concatenate([self._run(self._kernels[2], x, places) for x in chunks])[
-            : len(points)
-        ]
+        tail, count = _tail(places), len(points)
+        padded = np.empty((-(-count // BATCH) * BATCH, self.width + len(tail)))
+        padded[:count, : self.width], padded[:count, self.width :] = points, tail
+        padded[count:] = padded[:1]
+        parts = [np.asarray(self._kernels[2](x)) for x in padded.reshape(-1, BATCH, len(padded.T))]
+        whole = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        return whole[:count, :, : 1 + self.count + len(places)]
 
 
 class ArrayKernels(Kernels):
@@ -177,23 +176,32 @@ class ArrayKernels(Kernels):
         return values, jnp.concatenate([slopes, moved(seeds).T], axis=1)
 
     def _run(self, kernel: _Kernel, packed: Array, places: tuple[int, ...]) -> Array:
-        spare = [-1] * (-len(places) % _PLACES if places else _PLACES)
-        return kernel(np.concatenate([packed, places, spare]))[:, : 1 + self.count + len(places)]
+        found = np.asarray(kernel(np.concatenate([packed, _tail(places)])))
+        return found[:, : 1 + self.count + len(places)]
 
-    def _compiled(self, function: Callable[[Any], Any]) -> _Kernel:
-        jitted = jax.jit(function, compiler_options={"xla_cpu_use_fusion_emitters": False})
-        return lambda packed: np.asarray(jitted(packed))
+    @cached_property
+    def _kernels(self) -> tuple[_Kernel, ...]:
+        def plain(packed: Any) -> Any:
+            return self._flagged(*jnp.split(packed, [self.count, len(self.variables)]))
+
+        options = {"xla_cpu_use_fusion_emitters": False}  # they are slow to compile
+        return tuple(
+            jax.jit(x, compiler_options=options) for x in (self._first, self._higher, plain)
+        )
 
     def batch(self, points: Array, places: tuple[int, ...]) -> Array:
         return np.array([self.first(packed, places) for packed in points]).reshape(
             len(points), len(self.rows) + 1, 1 + self.count + len(places)
         )
 
-    @cached_property
-    def plain(self) -> _Kernel:
+    def plain(self, packed: Array) -> Array:
         """Column 0 of `first` alone."""
-        count = len(self.variables)
-        return self._compiled(lambda x: self._flagged(*jnp.split(x, [self.count, count])))
+        return np.asarray(self._kernels[2](packed))
+
+
+def _tail(places: tuple[int, ...]) -> list[float]:
+    """The places, filled up with one that is no variable's."""
+    return [*places, *[np.inf] * (-len(places) % _PLACES if places else _PLACES)]
 
 
 @lru_cache(maxsize=32)

@@ -1,4 +1,4 @@
-"""Array types."""
+"""Array types, and neighbours on a periodic mesh."""
 
 from typing import Any
 
@@ -11,3 +11,12 @@ Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
 EPSILON = float(np.finfo(np.float64).eps)
+
+
+def following(array: Array) -> Array:
+    """Each row's successor, round a circle. `np.roll` takes ten times as long."""
+    return np.concatenate([array[1:], array[:1]])
+
+
+def preceding(array: Array) -> Array:
+    return np.concatenate([array[-1:], array[:-1]])

@@ -9,34 +9,38 @@ stable even where the chain grows or decays enormously.
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-from epispec.numerics.arrays import Array
+from epispec.numerics.arrays import Array, following
 from epispec.numerics.profile import GAUSS, Profile, Scheme
 
 _DENSE = 64  # unknowns, below which one dense solve is quicker than halving again
 
 
+@cache
+def _differences(scheme: Scheme, size: int) -> Array:
+    return np.kron(scheme.slopes, np.eye(size))
+
+
 def _stages(scheme: Scheme, widths: Array, jacobians: Array, extra: Array) -> Array:
     """Each interval's stage values from its first value, and from each column of `extra`."""
     count, stages, size, _ = jacobians.shape
-    matrix = np.tile(np.kron(scheme.slopes[:, 1:], np.eye(size)), (count, 1, 1))
-    for i in range(stages):
-        own = slice(i * size, (i + 1) * size)
-        matrix[:, own, own] -= widths[:, None, None] * jacobians[:, i]
-    first = np.broadcast_to(
-        -np.kron(scheme.slopes[:, :1], np.eye(size)), (count, stages * size, size)
-    )
-    right = np.concatenate([first, extra.reshape(count, stages * size, extra.shape[-1])], axis=2)
+    differences = _differences(scheme, size)
+    matrix = np.repeat(differences[None, :, size:], count, axis=0)
+    blocks = np.einsum("jiaib->jiab", matrix.reshape(count, stages, size, stages, size))
+    blocks -= widths[:, None, None, None] * jacobians
+    right = np.empty((count, stages * size, size + extra.shape[-1]))
+    right[..., :size] = -differences[:, :size]
+    right[..., size:] = extra.reshape(count, stages * size, extra.shape[-1])
     return np.linalg.solve(matrix, right).reshape(count, stages, size, -1)
 
 
 def _ends(scheme: Scheme, stages: Array) -> Array:
-    size = stages.shape[2]
-    return np.tensordot(scheme.end[1:], stages, (0, 1)) + scheme.end[0] * np.eye(
-        size, stages.shape[3]
-    )
+    count, _, size, width = stages.shape
+    ends = scheme.end[1:] @ stages.reshape(count, -1, size * width)
+    return ends.reshape(count, size, width) + scheme.end[0] * np.eye(size, width)
 
 
 def transfer_matrices(scheme: Scheme, widths: Array, jacobians: Array) -> Array:
@@ -57,7 +61,7 @@ class Condensed:
         """g and its derivatives are given at the Gauss points."""
         widths, values = profile.widths[:, None, None], profile.values
         defect = widths * g - GAUSS.slopes @ values
-        gap = GAUSS.end @ values - np.roll(values[:, 0], -1, axis=0)
+        gap = GAUSS.end @ values - following(values[:, 0])
         extra = np.concatenate([widths[..., None] * by_parameter, defect[..., None]], axis=3)
         stages = _stages(GAUSS, profile.widths, by_state, extra)
         chain = _ends(GAUSS, stages)
@@ -124,13 +128,13 @@ def _cyclic(links: Array, border: Array, corner: Array) -> tuple[Array, Array]:
     rotated = np.linalg.qr(both[..., :size], mode="complete")[0].transpose(0, 2, 1) @ both
     middle = -np.linalg.solve(rotated[:, :size, :size], rotated[:, :size, size:])
     passed, kept = border[1::2] @ middle, border[::2].copy()
-    following = (np.arange(pairs) + 1) % len(kept)
+    after = (np.arange(pairs) + 1) % len(kept)
     kept[:pairs] += passed[..., :size]
-    kept[following] += passed[..., size : 2 * size]
+    kept[after] += passed[..., size : 2 * size]
     shorter = np.concatenate([rotated[:, size:, size:], links[2 * pairs :]])
     ends, p = _cyclic(shorter, kept, corner + passed[..., 2 * size :].sum(axis=0))
     y = np.empty((count, size, p.shape[1]))
     y[::2] = ends
-    y[1::2] = middle[..., :size] @ ends[:pairs] + middle[..., size : 2 * size] @ ends[following]
+    y[1::2] = middle[..., :size] @ ends[:pairs] + middle[..., size : 2 * size] @ ends[after]
     y[1::2] += middle[..., 2 * size :] @ np.vstack([p, np.eye(p.shape[1])])
     return y, p

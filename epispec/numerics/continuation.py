@@ -8,6 +8,7 @@ Unknowns are expected to be logarithms or the like, so that one tolerance suits 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
@@ -114,21 +115,18 @@ def correct(curve: Curve, guess: Array, row: Array, iterations: int = 8) -> Node
     The tangent points to the side of `row`. With many `iterations`, long steps are damped.
     """
     u, last = guess, math.inf
-    for _ in range(iterations):
-        try:
-            with np.errstate(all="ignore"):
-                step, tangent, misfit, data = curve.newton(u, row)
-                size, length = float(np.abs(step).max()), curve.norm(tangent)
-        except np.linalg.LinAlgError:
-            return None
-        if not math.isfinite(size + length):
-            return None
-        converged = size <= curve.tolerance or last / 4 < size <= curve.rounding
-        if converged and misfit < _SOLVED:
-            return Node(curve, u + step, tangent / length, data, size)
-        if size > last and iterations <= 8:
-            return None
-        u, last = u + step / max(1.0, size / 2), size
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+        for _ in range(iterations):
+            step, tangent, misfit, data = curve.newton(u, row)
+            size, length = float(np.abs(step).max()), curve.norm(tangent)
+            if not math.isfinite(size + length):
+                return None
+            converged = size <= curve.tolerance or last / 4 < size <= curve.rounding
+            if converged and misfit < _SOLVED:
+                return Node(curve, u + step, tangent / length, data, size)
+            if size > last and iterations <= 8:
+                return None
+            u, last = u + (step if size <= 2 else step * (2 / size)), size
     return None
 
 
@@ -186,6 +184,24 @@ class Segment:
             accuracy = self.start.curve.tolerance / 100 / max(self.length, 1e-2)
             share = bracketed_root(value, low, first, high, last, accuracy)
         return share, nodes[share]
+
+    def holding(self, index: int, value: float, low: float, high: float) -> Node | None:
+        """The node between two shares with this value of an unknown, if one solve finds it."""
+
+        def excess(share: float) -> float:
+            return float(self.interpolated(share)[index]) - value
+
+        first, last = excess(low), excess(high)
+        if first * last > 0:
+            return None
+        guess = self.interpolated(bracketed_root(excess, low, first, high, last, 1e-6))
+        guess[index] = value
+        node = pinned(self.start.curve, guess, index % len(guess))
+        if node is None or not low < self.normal @ (node.u - self.start.u) / self.length < high:
+            return None
+        if self.start.curve.norm(node.u - guess) > _STRAIGHT * self.length:
+            return None
+        return node if self.normal @ node.tangent > 0 else node.reversed()
 
     def through(self, u: Array) -> Node | None:
         """The node at u, if this segment passes through it."""

@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from epispec.numerics.arrays import EPSILON, Array, ComplexArray
+from epispec.numerics.arrays import EPSILON, Array, ComplexArray, following
 
 _LARGEST_EXPONENT = 600
 _AGREED = 1e-6
@@ -40,7 +40,7 @@ def _deflated(transfer: Array, normals: Array, flow: Array | None) -> tuple[Arra
     if not known.shape[2]:
         return transfer, 1.0, 0.0
     basis = np.linalg.qr(known, mode="complete")[0][..., normals.shape[2] :]
-    rotated = np.roll(basis, -1, axis=0).transpose(0, 2, 1) @ transfer @ basis
+    rotated = following(basis).transpose(0, 2, 1) @ transfer @ basis
     if flow is None:
         return rotated, 1.0, 0.0
     along = rotated[:, 0, 0]
@@ -67,7 +67,7 @@ def multipliers(
     first = product_eigenvalues(across)
     if flow is None or not len(first[0]):
         return *first, trivial, error
-    rescaled = np.roll(units, -1, axis=0)[..., None] * transfer / units[:, None, :]
+    rescaled = following(units)[..., None] * transfer / units[:, None, :]
     second = product_eigenvalues(_deflated(rescaled, normals / units[..., None], flow * units)[0])
     values, rounding = product_eigenvalues(_deflated(transfer, normals, None)[0])
     others = np.arange(len(values)) != np.argmin(np.abs(values - 1))

@@ -1,6 +1,6 @@
 """A marched curve with its special points in place, which can be searched along its length."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -30,14 +30,24 @@ def stations(
 
 def zeros(path: Sequence[Station], function: Callable[[Node], float]) -> list[Node]:
     """Where a function changes sign. Folds are stations, so no two zeros of a parameter hide."""
-    found = []
+    return [segment.root(function, *ends)[1] for segment, *ends in _brackets(path, function)]
+
+
+def _brackets(
+    path: Sequence[Station], function: Callable[[Node], float]
+) -> Iterator[tuple[Segment, float, float]]:
     for (a, first), (b, last) in pairwise((each, function(each.node)) for each in path):
         if first < 0 <= last or last < 0 <= first:
-            end = b.share if b.segment is a.segment else 1.0
-            found.append(a.segment.root(function, a.share, end)[1])
-    return found
+            yield a.segment, a.share, b.share if b.segment is a.segment else 1.0
 
 
 def crossings(path: Sequence[Station], index: int, coordinate: float) -> list[Node]:
     """Where one unknown has a given value."""
-    return zeros(path, lambda node: node.u[index] - coordinate)
+
+    def excess(node: Node) -> float:
+        return node.u[index] - coordinate
+
+    return [
+        segment.holding(index, coordinate, *ends) or segment.root(excess, *ends)[1]
+        for segment, *ends in _brackets(path, excess)
+    ]

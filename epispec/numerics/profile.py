@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import legendre, polynomial
 
-from epispec.numerics.arrays import Array
+from epispec.numerics.arrays import Array, following, preceding
 
 DEGREE = 4  # Gauss points an interval: order 8 at the mesh points, and in the period
 FEWEST_INTERVALS, MOST_INTERVALS = 16, 512
@@ -44,7 +44,7 @@ class Profile:
     @cached_property
     def weights(self) -> Array:
         """Of the trapezoid rule on the mesh points."""
-        return (self.widths + np.roll(self.widths, 1)) / 2
+        return (self.widths + preceding(self.widths)) / 2
 
     def times(self, shares: Array = GAUSS.nodes) -> Array:
         return self.mesh[:-1, None] + self.widths[:, None] * shares
@@ -102,11 +102,11 @@ class Profile:
         """
         top = math.factorial(DEGREE) * (GAUSS.to_powers[-1] @ self.values)
         top /= self.widths[:, None] ** DEGREE * np.clip(self.swing.max(), 1e-3, 1)
-        jumps = np.abs(top - np.roll(top, 1, axis=0)).max(axis=1) / self.weights
-        density = ((jumps + np.roll(jumps, -1)) / 2) ** (1 / (DEGREE + 1)) / _RESOLUTION
+        jumps = np.abs(top - preceding(top)).max(axis=1) / self.weights
+        density = ((jumps + following(jumps)) / 2) ** (1 / (DEGREE + 1)) / _RESOLUTION
         needs = np.maximum(density, at_least) * self.widths
         # Spreading each need over its neighbours keeps the mesh graded.
-        needs = np.maximum(needs, (np.roll(needs, 1) + needs + np.roll(needs, -1)) / 3)
+        needs = np.maximum(needs, (preceding(needs) + needs + following(needs)) / 3)
         return needs + self.widths * FEWEST_INTERVALS / 2
 
     def mesh_for(self, needs: Array) -> Array:

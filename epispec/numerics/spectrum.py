@@ -71,11 +71,12 @@ def eigenvalues_with_errors(matrix: Array, gross: Array) -> tuple[ComplexArray, 
     return value[order], error[order]
 
 
-def eigenvectors(matrix: Array, target: complex) -> tuple[complex, ComplexArray, ComplexArray]:
-    """The eigenvalue nearest the target, with right and left vectors: left @ right = 1."""
-    values, right = np.linalg.eig(matrix)
-    index = np.argmin(np.abs(values - target))
-    adjoint, left = np.linalg.eig(matrix.T)
+def eigenvectors(
+    matrix: Array, target: complex | None
+) -> tuple[complex, ComplexArray, ComplexArray]:
+    """The eigenvalue nearest the target, or else the leading one, with left @ right = 1."""
+    (values, adjoint), (right, left) = np.linalg.eig(np.array([matrix, matrix.T]))
+    index = np.argmax(values.real) if target is None else np.argmin(np.abs(values - target))
     w, v = right[:, index], left[:, np.argmin(np.abs(adjoint - values[index]))]
     return complex(values[index]), w.astype(complex), (v / (v @ w)).astype(complex)
 
@@ -84,7 +85,7 @@ def perron(matrix: Array) -> tuple[float, Array, Array]:
     """The leading eigenvalue of a matrix that is nonnegative off its diagonal, and its vectors."""
     if len(matrix) == 1:
         return float(matrix[0, 0]), np.ones(1), np.ones(1)
-    value, right, left = eigenvectors(matrix, np.linalg.eigvals(matrix).real.max())
+    value, right, left = eigenvectors(matrix, None)
     largest = right[np.argmax(np.abs(right))]
     return value.real, (right / largest).real, (left * largest).real
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from epispec.dynamics.system import Linearization, System
 from epispec.model.forcing import jump_times
-from epispec.numerics.arrays import Array, ComplexArray, Indices, Mask
+from epispec.numerics.arrays import Array, ComplexArray, Indices, Mask, following
 from epispec.numerics.collocation import Condensed, transfer_matrices
 from epispec.numerics.floquet import multipliers, product_eigenvalues
 from epispec.numerics.profile import GAUSS, RADAU, Profile
@@ -161,7 +161,7 @@ class Orbit:
         if matrices is None or not np.isfinite(matrices).all():
             return self.profile.needs()
         growth = np.linalg.eigvals(matrices).real.max(axis=1)
-        return self.profile.needs(np.maximum(growth, np.roll(growth, -1)) / _GROWTH)
+        return self.profile.needs(np.maximum(growth, following(growth)) / _GROWTH)
 
     @cached_property
     def floquet(self) -> Floquet:

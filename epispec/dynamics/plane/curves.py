@@ -6,6 +6,7 @@ then its own. `kind_of` names what a zero of one of those is.
 
 import copy
 from abc import abstractmethod
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -24,6 +25,11 @@ from epispec.numerics.spectrum import sorted_eigenvalues
 
 OWN = 2  # the first test that is a curve's own
 Tests = list[tuple[float, float]]
+
+
+@cache
+def _pairs(count: int) -> tuple[Indices, Indices]:
+    return np.triu_indices(count, 1)
 
 
 def _as_test(coefficient: Coefficient) -> tuple[float, float]:
@@ -176,10 +182,13 @@ class FoldCurve(PlaneCurve):
 
     def null_vectors(self, at: Linearization) -> tuple[float, Array, Array]:
         """g, then the right and left null vectors, in the frame's units."""
-        b, c = self.borders
-        bordered = np.block([[self.matrix(at), b[:, None]], [c, np.zeros(1)]])
-        last = np.eye(len(bordered))[-1]
-        right, left = np.linalg.solve(bordered, last), np.linalg.solve(bordered.T, last)
+        bordered = np.zeros((2, len(self.units) + 1, len(self.units) + 1))
+        bordered[0, :-1, :-1], bordered[0, :-1, -1], bordered[0, -1, :-1] = (
+            self.matrix(at),
+            *self.borders,
+        )
+        bordered[1] = bordered[0].T
+        right, left = np.linalg.inv(bordered)[..., -1]
         return right[-1], right[:-1], left[:-1]
 
     def condition(self, at: Linearization) -> tuple[float, Array]:
@@ -234,7 +243,7 @@ class HopfCurve(PlaneCurve):
     def split(self, matrix: Array) -> tuple[ComplexArray, ComplexArray]:
         """The pair that is nearest to the last one in sum and product, and the others."""
         values = sorted_eigenvalues(matrix)
-        i, j = np.triu_indices(len(values), 1)
+        i, j = _pairs(len(values))
         total, product = values[i] + values[j], values[i] * values[j]
         size = np.abs(values[i]) + np.abs(values[j]) + np.sqrt(abs(self.square))
         misfit = (
@@ -252,10 +261,11 @@ class HopfCurve(PlaneCurve):
         if not np.isfinite(matrix).all():
             raise np.linalg.LinAlgError
         pair, others = self.split(matrix)
+        values = [*pair.tolist(), *others.tolist()]
 
         def is_critical(real: float, imaginary: float) -> bool:
-            value = complex(real, imaginary)
-            return bool(np.abs(pair - value).min() <= np.abs(others - value).min(initial=np.inf))
+            distances = [abs(value - complex(real, imaginary)) for value in values]
+            return distances.index(min(distances)) < 2
 
         right, left = (
             schur(own, sort=is_critical, check_finite=False)[1][:, :2] for own in (matrix, matrix.T)

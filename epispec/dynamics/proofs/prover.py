@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from epispec.algebra.prover.decide import decide
 from epispec.algebra.prover.question import Answer, Question
 from epispec.algebra.worker import GaveUp, run_limited
 from epispec.dynamics.system import System
@@ -147,4 +146,6 @@ class Prover:
 
 
 def _decide(question: Question, may_assume: bool, effort: int) -> Answer:
+    from epispec.algebra.prover.decide import decide  # only the worker needs it
+
     return decide(question, may_assume=may_assume, effort=effort)
