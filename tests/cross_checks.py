@@ -49,8 +49,8 @@ class Case:
         p = list((self.values | ({"beta": beta} if beta else {})).values())
 
         def growth(u, _):
-            y = np.exp(u.clip(-600, 600))
-            return np.array(self.field(y.tolist(), p)) / y
+            y = np.exp(u.clip(-600, 100))
+            return (np.array(self.field(y.tolist(), p)) + 1e-200) / y
 
         times = np.linspace(0, until, points)
         path, info = odeint(

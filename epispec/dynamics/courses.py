@@ -114,10 +114,7 @@ def _kernel(
 
         def once(known: Any) -> Any:
             count, now, summits = known
-            floor = [atol] * len(y)
-            if relative:
-                terms = [jnp.nan_to_num(jnp.abs(x)) for x in gross(now.t, now.y)]
-                floor = relative_floor(now, terms, rtol)
+            floor = relative_floor(now, gross, rtol) if relative else [atol] * len(y)
             new = attempt(field, now, until, rtol, floor)
             summits = [x.after(best, now, new) for x, best in zip(peaks, summits, strict=True)]
             return count + 1, new._replace(step=jnp.minimum(new.step, longest)), summits

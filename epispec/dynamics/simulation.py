@@ -82,13 +82,15 @@ def simulate(
         if not 0 <= value < math.inf:
             raise InputError(f"the initial value of {name} must be zero or above, not {value}.")
         start[name] = float(value)
-    times = np.linspace(0, until, points)
-    return _Simulation(model, times, rtol, np.array([*start.values()])).run()
+    return simulate_at(model, np.linspace(0, until, points), rtol, np.array([*start.values()]))
 
 
-def simulate_at(model: Model, times: Array, rtol: float) -> Run:
-    """At any rising times from 0."""
-    return _Simulation(model, times, rtol, np.array([*model.initial.values()])).run()
+def simulate_at(
+    model: Model, times: Array, rtol: float, start: Array | None = None, limit: int = _MAX_STEPS
+) -> Run:
+    """At any rising times from 0, in at most about `limit` steps."""
+    start = np.array([*model.initial.values()]) if start is None else start
+    return _Simulation(model, times, rtol, start, limit).run()
 
 
 def check_settings(until: float, rtol: float) -> None:
@@ -99,10 +101,10 @@ def check_settings(until: float, rtol: float) -> None:
 
 
 class _Simulation:
-    def __init__(self, model: Model, times: Array, rtol: float, start: Array) -> None:
+    def __init__(self, model: Model, times: Array, rtol: float, start: Array, limit: int) -> None:
         from epispec.dynamics.switched_field import Mode, switched_field
 
-        self.model, self.times, self.rtol = model, times, rtol
+        self.model, self.times, self.rtol, self.limit = model, times, rtol, limit
         self.events = Events(spec_of(model))
         self.parameters = model.parameters
         self.changed = {0: self.parameters}  # the parameters from each of these rows on
@@ -283,8 +285,8 @@ class _Simulation:
             self.stiff = True
         elif stalled:
             self.fail("the step size fell to nothing, so a rate is probably singular there")
-        elif self.steps > _MAX_STEPS:
-            self.fail(f"{_MAX_STEPS} steps were not enough. Shorten the run, or raise rtol")
+        elif self.steps > self.limit:
+            self.fail(f"{self.limit} steps were not enough. Shorten the run, or raise rtol")
 
     def rates(self, t: float, y: Array) -> Array:
         return np.array(evaluate(self.field.kernels.rates, self.values(t, y)))

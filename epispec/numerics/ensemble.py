@@ -77,10 +77,11 @@ def attempt(field: Field, now: Stepper, stop: Any, rtol: Any, atol: Lanes) -> St
     )
 
 
-def relative_floor(now: Stepper, gross: Lanes, rtol: Any) -> list[Any]:
+def relative_floor(now: Stepper, gross: Field, rtol: Any) -> list[Any]:
     """An `atol` that leaves error control relative: only rounding and underflow are forgiven."""
+    sizes = [jnp.nan_to_num(jnp.abs(x)) for x in gross(now.t, now.y)]
     scale = largest([jnp.abs(x) for x in now.y])
     return [
         np.float64(1e-280) + 4 * EPSILON * now.step * size + (x == 0) * rtol * _FROM_ZERO * scale
-        for x, size in zip(now.y, gross, strict=True)
+        for x, size in zip(now.y, sizes, strict=True)
     ]

@@ -31,6 +31,7 @@ _WORDS = {
     "chaotic": "a chaotic attractor",
     "unbounded": "unlimited growth",
 }
+_DEEP = "Outbreaks recur from troughs below 1e-140 of the population, too deep to follow."
 _DRAWN = 1500  # points of an attractor that are kept for figures
 
 
@@ -73,6 +74,7 @@ class Attractors(Result):
     introduction: Introduction | None
     basin: BasinSlice | None
     evidence: Evidence = "numerical"
+    notes: list[str]
 
     def figures(self, report: Any) -> Sequence[Figure]:
         from epispec_analyzers.figures.plane import basin_figures
@@ -91,7 +93,7 @@ class Attractors(Result):
             )
         )
         text += f" {self.unsettled} of {self.starts} starts had not settled." * bool(self.unsettled)
-        found = [Finding(text)]
+        found = [Finding(" ".join([text, *self.notes]))]
         if least := self.introduction:
             found.append(
                 Finding(
@@ -166,6 +168,7 @@ def run(context: Context[NoOptions]) -> Attractors:
         unsettled=fates[len(special) :].count(None),
         introduction=introduction,
         basin=basin,
+        notes=[_DEEP] * (survey.has_deep_troughs and None in fates),
     )
 
 

@@ -269,9 +269,12 @@ class Catalogue:
         halves = [np.ptp(half, axis=0) for half in np.array_split(paths[0].states, 2)]
         alive = surviving(self.system, paths[0], self.sizes)
         is_steady = np.allclose(halves[0][alive], halves[1][alive], rtol=0.03, atol=0)
-        if self.repeats(paths[0], alive):
+        is_still = (halves[1] <= _AT_REST * np.abs(paths[0].end))[alive].all()
+        if is_still or self.repeats(paths[0], alive):
             return None
-        if rates[0] > _CLEARLY * errors[0] and rates[0] * span > 8:
+        # Along an autonomous flow one exponent is zero, which checks the others.
+        is_sound = zero.any() or not self.system.is_autonomous
+        if rates[0] > _CLEARLY * errors[0] and rates[0] * span > 8 and is_sound:
             kind: Kind = "chaotic"
         elif zero[:needed].all() and zero.sum() == needed < len(rates) and is_steady:
             kind = "torus"

@@ -1,30 +1,22 @@
 """Moving a crowd of states forward, and remembering the last stretch of each one's path."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from epispec.dynamics.simulation import simulate
+from epispec.dynamics.attractors.runners import HUGE, RTOL, STEPS, explicit_runner, stiff_runner
+from epispec.dynamics.attractors.starts import on_level
+from epispec.dynamics.simulation import simulate_at
 from epispec.dynamics.system import System
 from epispec.errors import SimulationError
 from epispec.expression import tree
 from epispec.expression.switches import find_switches
-from epispec.expression.tree import Expr
 from epispec.model.model import at_values
 from epispec.numerics.arrays import Array, Mask
 
-STEPS = 2048  # in one round
 _REMEMBERED = 4  # rounds
-_RTOL = 1e-7
-_STEPS_A_PERIOD = 16  # at least, under forcing
-_HUGE = 1e100
-
-
-def lanes_for(system: System) -> int:
-    return 16 if system.model.is_large else 128
+_MAX_STEPS = 100_000  # of one lane in one round of `simulate`
 
 
 @dataclass(frozen=True)
@@ -40,11 +32,21 @@ class Path:
 class Flow:
     """All lanes take the same number of explicit steps, so each goes as far as its pace allows."""
 
-    def __init__(self, system: System, starts: Array, pace: float) -> None:
+    schedule: tuple[int, ...] = (1, 1, 2, 4, 8, 16, 32, 64)  # rounds between looks at the paths
+
+    def __init__(self, system: System, starts: Array, fast: float, slow: float) -> None:
+        """`fast` and `slow` are the shortest and the longest time scale."""
         self.system, self.period = system, None if system.is_autonomous else system.model.period
         self.t, self.y = np.zeros(len(starts)), starts.copy()
-        self.steps, self.pace = np.full(len(starts), 1e-6 * pace), pace
+        self.steps, self.fast, self.slow = np.full(len(starts), 1e-6 * fast), fast, slow
         self.history: list[tuple[Array, Array]] = []
+        sides = zip(system.equations.values(), system.active, strict=True)
+        self.sides = tuple(x if is_active else tree.ZERO for x, is_active in sides)
+
+    @classmethod
+    def width(cls, system: System) -> int:
+        """How many starts are worth following at once."""
+        return 128 if cls is Flow and not system.model.is_large else 16
 
     def advance(self, rounds: int, moving: Mask) -> None:
         for _ in range(rounds):
@@ -54,33 +56,17 @@ class Flow:
             self.history = [*self.history[1 - _REMEMBERED :], (times, states)]
 
     def _round(self, times: Array, states: Array, lanes: Any) -> None:
-        system = self.system
-        sides = tuple(
-            x if on else tree.ZERO
-            for x, on in zip(system.equations.values(), system.active, strict=True)
-        )
-        run = _runner(system._kernels, sides)
-        width = lanes_for(system)
+        width = self.width(self.system)
         for some in np.array_split(lanes, -(-len(lanes) // width)):
-            padded = np.resize(some, width)
-            whole = (
-                np.floor(self.t[padded] / self.period + 1e-9) * self.period
-                if self.period
-                else self.t[padded]
-            )
-            found = run(
-                self.t[padded] - whole,
-                self.y[padded].T,
-                self.steps[padded],
-                system._values,
-                self.period or np.inf,
-            )
-            t, y, steps = (np.asarray(x)[..., : len(some)] for x in found)
-            times[:, some], states[:, some], self.steps[some] = (
-                t + whole[: len(some)],
-                y.transpose(0, 2, 1),
-                steps,
-            )
+            t, y, steps = (x[np.resize(some, width)] for x in (self.t, self.y, self.steps))
+            whole = np.floor(t / self.period + 1e-9) * self.period if self.period else t
+            found = self._stepped(t - whole, y, steps)
+            t, y, self.steps[some] = (np.asarray(x)[..., : len(some)] for x in found)
+            times[:, some], states[:, some] = t + whole[: len(some)], y.transpose(0, 2, 1)
+
+    def _stepped(self, t: Array, y: Array, steps: Array) -> Any:
+        run = explicit_runner(self.system._kernels, self.sides)
+        return run(t, y.T, steps, self.system._values, self.period or np.inf)
 
     def path(self, lane: int) -> Path:
         times, states = (
@@ -90,59 +76,42 @@ class Flow:
         return Path(times[kept], states[kept])
 
 
+class StiffFlow(Flow):
+    """Implicit steps in logarithms, in which a trough takes a few steps however deep it is."""
+
+    schedule = (1, 1, 2, 4, 8)
+
+    def _stepped(self, t: Array, y: Array, steps: Array) -> Any:
+        system = self.system
+        for _ in range(y.shape[1]):  # what is about to fill needs a logarithm
+            speeds = system.at_each(y, None, t).field[..., 0] if not y.all() else 0 * y
+            if not (filling := (y == 0) & (speeds > 0) & system.active).any():
+                break
+            y = np.where(filling, 1e-6 * self.fast * speeds, y)
+        if len(system._laws):  # logarithms keep a total only to the tolerance
+            y = np.array([x if (z := on_level(system, x)) is None else z for x in y])
+        run = stiff_runner(system._kernels, self.sides)
+        return run(t, y.T, steps, system._values, self.period or np.inf, self.slow)
+
+
 class CarefulFlow(Flow):
-    """One lane at a time through `simulate`, for a model that is stiff or has jumps."""
+    """One lane at a time through `simulate`, for a model with jumps."""
+
+    schedule = (1, 1, 2, 4)
 
     def _round(self, times: Array, states: Array, lanes: Any) -> None:
-        model = self.system.model
-        span = self.period * (STEPS // 128) if self.period else 30 * self.pace
+        span = self.period * (STEPS // 128) if self.period else 30 * self.slow
+        grid = np.linspace(0, span, STEPS + 1)
         for lane in lanes:
-            start = dict(zip(model.compartments, np.abs(self.y[lane]).tolist(), strict=True))
             try:
-                run = simulate(model, span, points=STEPS + 1, rtol=_RTOL, initial=start)
+                run = simulate_at(self.system.model, grid, RTOL, np.abs(self.y[lane]), _MAX_STEPS)
             except SimulationError as error:
-                states[:, lane] = _HUGE if "grows" in str(error) else np.nan
+                states[:, lane] = HUGE if "grows" in str(error) else np.nan
             else:
-                times[:, lane], states[:, lane] = (
-                    self.t[lane] + run.time[1:],
-                    run.states[1:] * self.system.active,
-                )
+                times[:, lane] = self.t[lane] + run.time[1:]
+                states[:, lane] = run.states[1:] * self.system.active
 
 
 def has_state_jumps(system: System) -> bool:
     switches = find_switches(at_values(system._spec, system.equations.values()))
     return any(s.jumps and not s.gap.names.isdisjoint(system.model.compartments) for s in switches)
-
-
-@lru_cache(maxsize=16)
-def _runner(kernels: Any, sides: tuple[Expr, ...]) -> Callable[..., Any]:
-    import jax
-    import jax.numpy as jnp
-
-    from epispec.model.kernels import magnitudes
-    from epispec.model.lanes import LaneForm, compiled
-    from epispec.numerics.ensemble import Stepper, attempt, relative_floor
-
-    sizes = magnitudes(sides, kernels.variables[: len(sides)])
-
-    def run(t: Any, y: Any, step: Any, parameters: Any, period: Any) -> Any:
-        form = LaneForm(kernels, parameters)
-        field, gross, y = form.function(sides), form.function(sizes), form.split(y)
-
-        def once(now: Stepper, _: None) -> tuple[Stepper, Any]:
-            stop = jnp.where(
-                period < np.inf, (jnp.floor(now.t / period + 1e-9) + 1) * period, _HUGE
-            )
-            floor = relative_floor(
-                now, [jnp.nan_to_num(jnp.abs(x)) for x in gross(now.t, now.y)], _RTOL
-            )
-            new = attempt(field, now, stop, _RTOL, floor)
-            return new._replace(step=jnp.minimum(new.step, period / _STEPS_A_PERIOD)), (
-                new.t,
-                form.joined(new.y),
-            )
-
-        last, (times, states) = jax.lax.scan(once, Stepper(t, y, field(t, y), step), length=STEPS)
-        return times, states, last.step
-
-    return compiled(kernels, run)

@@ -7,17 +7,15 @@ import numpy as np
 
 from epispec.dynamics.attractors import starts
 from epispec.dynamics.attractors.catalogue import Attractor, Catalogue
-from epispec.dynamics.attractors.flow import CarefulFlow, Flow, Path, has_state_jumps, lanes_for
+from epispec.dynamics.attractors.flow import CarefulFlow, Flow, Path, StiffFlow, has_state_jumps
 from epispec.dynamics.steady import SteadyStates, steady_states
 from epispec.dynamics.system import System
 from epispec.model.forcing import time_averaged
 from epispec.numerics.arrays import Array
 
-_ROUNDS = (1, 1, 2, 4, 8, 16, 32, 64)  # between looks at the paths: 260,000 steps in all
-_CAREFUL_ROUNDS = (1, 1, 2, 4)
-_CAREFUL_STARTS = 16
 _STIFF = 3e4  # fastest rate over slowest, past which explicit steps cannot get there
 _FAILED_POLISHES = 2  # at each look, after which the other paths wait for the next
+_DEEP = 1e-140
 _CONTRACTING = 0.9
 _IRREGULAR_GROUPS = 4  # of overlapping paths, whose exponents are found at each look
 _IRREGULAR_FROM = 5  # the look from which chaos is considered; before it, it may be transient
@@ -51,8 +49,10 @@ class Survey:
         is_stiff = fastest > _STIFF * max(
             slowest, decays[decays > 1e-11 * fastest].min(initial=fastest)
         )
-        self.is_careful = bool(is_stiff or has_state_jumps(system))
-        self._pace = 1 / (slowest if self.is_careful else fastest)
+        self._flow = CarefulFlow if has_state_jumps(system) else StiffFlow if is_stiff else Flow
+        self.is_careful = self._flow is not Flow  # so that each start is costly
+        self.has_deep_troughs = False  # so that some start could not be classified
+        self._scales = 1 / fastest, 1 / slowest
 
     @property
     def attractors(self) -> list[Attractor]:
@@ -61,7 +61,7 @@ class Survey:
     @property
     def batch(self) -> int:
         """How many starts are worth following at once."""
-        return _CAREFUL_STARTS if self.is_careful else lanes_for(self.system)
+        return self._flow.width(self.system)
 
     def spread(self, count: int) -> list[Array]:
         """Seeded starts inside the feasible region."""
@@ -79,16 +79,27 @@ class Survey:
 
     def fates(self, states: Sequence[Array]) -> list[Attractor | None]:
         """What each state tends to; None if it has not settled."""
+        fates, left = self._followed(self._flow, states, states)
+        if left and self._flow is StiffFlow:  # exponents need steps that resolve every rate
+            ends = [path.end for path in left.values()]
+            more = self._followed(Flow, [states[i] for i in left], ends)[0]
+            for i, fate in zip(left, more, strict=True):
+                fates[i] = fate
+        return fates
+
+    def _followed(
+        self, kind: type[Flow], states: Sequence[Array], starts: Sequence[Array]
+    ) -> tuple[list[Attractor | None], dict[int, Path]]:
+        """The fates of states that have come as far as `starts`, and the irregular paths left."""
         catalogue, fates = self._catalogue, list[Attractor | None]([None] * len(states))
-        flow = (CarefulFlow if self.is_careful else Flow)(self.system, np.array(states), self._pace)
-        moving = np.ones(len(states), bool)
-        schedule = _CAREFUL_ROUNDS if self.is_careful else _ROUNDS
+        flow, irregular = kind(self.system, np.array(starts), *self._scales), dict[int, Path]()
+        moving, schedule = np.ones(len(states), bool), flow.schedule
         for look, rounds in enumerate(schedule):
             if not moving.any():
                 break
             self.progress(f"{moving.sum()} of {len(states)} starts are still moving")
             flow.advance(rounds, moving)
-            is_last, failures, irregular = look == len(schedule) - 1, 0, dict[int, Path]()
+            is_last, failures, irregular = look == len(schedule) - 1, 0, {}
             is_late = look >= _IRREGULAR_FROM or is_last
             for i in np.flatnonzero(moving).tolist():
                 path = flow.path(i)
@@ -96,8 +107,10 @@ class Survey:
                     moving[i] = False
                     continue
                 fates[i] = catalogue.recognise(path, states[i]) or catalogue.on_cloud(path)
+                is_deep = not fates[i] and _is_too_deep(path)
+                self.has_deep_troughs |= is_deep and is_last
                 # Going on is far cheaper than solving, for as long as it gets somewhere.
-                if not fates[i] and (is_last or not _is_contracting(path)):
+                if not fates[i] and not is_deep and (is_last or not _is_contracting(path)):
                     if failures < _FAILED_POLISHES * (1 + 4 * is_last):
                         fates[i], tried = catalogue.polish(path, states[i])
                         failures += tried and not fates[i]
@@ -105,11 +118,12 @@ class Survey:
                         fates[i] = catalogue.spiralling_in(path)
                     irregular |= {i: path} if is_late and not fates[i] else {}
                 moving[i] = not fates[i]
-            for group in islice(self._overlapping(irregular), _IRREGULAR_GROUPS):
+            count = 0 if kind is StiffFlow else _IRREGULAR_GROUPS
+            for group in islice(self._overlapping(irregular), count):
                 found = catalogue.irregular([irregular[i] for i in group], states[group[0]])
                 for i in group if found else ():
                     fates[i], moving[i] = found, False
-        return fates
+        return fates, {i: path for i, path in irregular.items() if moving[i]}
 
     def _overlapping(self, paths: dict[int, Path]) -> Iterator[list[int]]:
         left = list(paths)
@@ -123,6 +137,13 @@ class Survey:
             ]
             yield group
             left = [i for i in left if i not in group]
+
+
+def _is_too_deep(path: Path) -> bool:
+    """Whether a compartment comes back from where the numbers no longer follow it."""
+    sizes = np.abs(path.states) / (np.abs(path.states).max() or 1)
+    was_lost = np.logical_or.accumulate((sizes < _DEEP) & (sizes > 0))
+    return bool((was_lost & (sizes > _DEEP**0.5)).any())
 
 
 def _is_contracting(path: Path) -> bool:

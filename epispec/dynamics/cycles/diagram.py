@@ -35,7 +35,7 @@ from epispec.numerics.axis import Axis
 from epispec.numerics.continuation import Node
 
 MAX_DOUBLINGS = 3
-_TOO_LONG = "was cut short: its period passed 100 times its shortest"
+_TOO_LONG = "was cut short: its period kept growing, with no saddle near"
 _FORCED_SEEDS = (0.03, 0.5, 0.97)
 _MAX_BRANCHES = 40
 _SAME_VALUE = 1e-9  # along the axis
