@@ -76,7 +76,7 @@ def r0_has_the_sign_of_the_growth_rate(case):
 
 
 def elasticities_are_the_slopes_of_a_sweep(case):
-    if case.report["r0"].status != "ok":
+    if case.report["r0"].status != "ok" or not case.report["r0"].value:
         return
     own = case.report["sensitivity"].elasticities
     factors = 1 + 1e-5 * np.vstack([np.eye(len(own)), -np.eye(len(own))])
@@ -148,14 +148,21 @@ def stability_is_what_a_nudge_does(case):
 def hopf_points_have_their_cycles(case):
     [steady], [diagram] = case.report["bifurcation"].diagrams, case.report["cycles"].diagrams
     for hopf in (point for point in steady.points if point.kind == "hopf"):
-        ends = [b.points[-i] for b in diagram.branches for i in (0, 1) if b.limits[i] == hopf.value]
-        assert len(ends) == 1, hopf.value
-        assert ends[0].period == close(2 * np.pi / hopf.frequency, 0.02)
+        [cycles] = [
+            b.points[:: 1 - 2 * i]
+            for b in diagram.branches
+            for i in (0, 1)
+            if b.limits[i] == hopf.value
+        ]
+        assert cycles[0].period == close(2 * np.pi / hopf.frequency, 0.02)
+        clear = next((x for x in cycles if x.value != close(hopf.value, 1e-9)), None)
+        if clear is None:  # the whole branch stands within rounding error of one value
+            continue
         above, below = (
             sum(x > 0 for x, _ in _nearest(case, hopf, hopf.value * (1 + side * 1e-9)).eigenvalues)
             for side in (1, -1)
         )
-        surrounds_unstable = (ends[0].value > hopf.value) == (above > below)
+        surrounds_unstable = (clear.value > hopf.value) == (above > below)
         assert hopf.criticality == ("supercritical" if surrounds_unstable else "subcritical")
         case.done["Hopf criticality against the side of its cycles"] += 1
 

@@ -71,11 +71,13 @@ class FaceCurve(DenseCurve):
 
     def scaled(self, node: Node) -> tuple[Array, float]:
         """The reduced Jacobian in those units, and the noise of its eigenvalues."""
-        reduction = self.reduction(node.data)
-        sizes = self.sizes(reduction)
-        similar = sizes / sizes[:, None]
-        noise = (ROUNDING + 4 * node.error) * (reduction.gross * similar).max(initial=0)
-        return reduction.jacobian * similar, float(noise)
+        if "scaled" not in node.memo:
+            reduction = self.reduction(node.data)
+            sizes = self.sizes(reduction)
+            similar = sizes / sizes[:, None]
+            noise = (ROUNDING + 4 * node.error) * (reduction.gross * similar).max(initial=0)
+            node.memo["scaled"] = reduction.jacobian * similar, float(noise)
+        return node.memo["scaled"]
 
     def invasion_tests(self, node: Node) -> list[tuple[float, float]]:
         """The leading eigenvalue of each block of empty compartments, with its noise."""

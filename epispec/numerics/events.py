@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -45,7 +45,7 @@ def events(segments: Sequence[Segment], only: Sequence[int] | None = None) -> li
     values, noise = (
         np.array(part) for part in zip(*(nodes[p].tests for p in positions), strict=True)
     )
-    found = []
+    found: list[Event] = []
     for test in range(values.shape[1]) if only is None else only:
         own = dict(zip(positions, values[:, test].tolist(), strict=True))
         clear = {
@@ -63,9 +63,19 @@ def events(segments: Sequence[Segment], only: Sequence[int] | None = None) -> li
                 for start, end in pairwise(between):
                     if own[start] * own[end] <= 0:
                         size = max(abs(clear[low]), abs(clear[high]))
-                        found.append(_locate(segments, test, start, end, size))
+                        twin = _twin(found, test, start, end)
+                        found.append(twin or _locate(segments, test, start, end, size))
                         break
     return sorted(found, key=lambda event: event.position)
+
+
+def _twin(found: Sequence[Event], test: int, start: float, end: float) -> Event | None:
+    """The two tests of a complex pair are equal, so their zero is located once."""
+    for event in found:
+        values = event.node.tests[0]
+        if start < event.position < end and event.is_zero and values[test] == values[event.test]:
+            return replace(event, test=test)
+    return None
 
 
 def _locate(segments: Sequence[Segment], test: int, start: float, end: float, size: float) -> Event:

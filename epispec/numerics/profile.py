@@ -25,7 +25,10 @@ class Scheme:
         self.end = self.basis(np.ones(1))[0]
 
     def basis(self, shares: Array) -> Array:
-        return polynomial.polyvander(shares, len(self.stages)) @ self.to_powers
+        return (
+            np.vander(shares.ravel(), len(self.nodes), True).reshape(*shares.shape, -1)
+            @ self.to_powers
+        )
 
 
 GAUSS = Scheme((legendre.leggauss(DEGREE)[0] + 1) / 2)

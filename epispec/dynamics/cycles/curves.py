@@ -212,7 +212,7 @@ class CycleCurve(OrbitCurve):
     def lingers(self, node: Node) -> bool:
         """Whether it nearly stops somewhere, unlike a canard, whose parameter also stands still."""
         speed = np.abs(self.profile(node.u).velocity).max(axis=1)
-        return bool(speed.min() < 1e-3 * speed.max())
+        return bool(speed.min() < 1e-3 * speed.max()) and orbit_of(node).comes_to_rest()
 
 
 class FixedPeriodCurve(OrbitCurve):

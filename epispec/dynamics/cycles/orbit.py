@@ -146,6 +146,15 @@ class Orbit:
             np.argmin(np.abs(g * at.x[:, self.positive] / at.x[:, self.positive].max(0)).max(1))
         ]
 
+    def comes_to_rest(self) -> bool:
+        """Whether Newton's step to a steady state is short somewhere, unlike in a slow phase."""
+        _, g, matrices = self._on_mesh
+        slowest = np.argmin(np.abs(g).max(axis=1))
+        step = np.linalg.lstsq(np.nan_to_num(matrices[slowest]), np.nan_to_num(g[slowest]), 1e-12)[
+            0
+        ]
+        return bool(np.abs(step).max() < LINGERS)
+
     def lingering(self, x: Array) -> float:
         """How far its slowest point is from a state, beside each compartment's peak."""
         peaks = np.exp(self.profile.values.max(axis=(0, 1)))

@@ -58,7 +58,7 @@ class PlaneCurve(FaceCurve):
         value, gradient = self.condition(at)
         row = gradient[self.face.columns] * self.face.stretch(at)
         size = np.abs(row).max()
-        return np.append(residual, value / size), np.vstack([slopes, row / size]), at
+        return np.append(residual, value / size), np.concatenate([slopes, [row / size]]), at
 
     def tests(self, node: Node) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):
@@ -182,14 +182,11 @@ class FoldCurve(PlaneCurve):
 
     def null_vectors(self, at: Linearization) -> tuple[float, Array, Array]:
         """g, then the right and left null vectors, in the frame's units."""
-        bordered = np.zeros((2, len(self.units) + 1, len(self.units) + 1))
-        bordered[0, :-1, :-1], bordered[0, :-1, -1], bordered[0, -1, :-1] = (
-            self.matrix(at),
-            *self.borders,
-        )
-        bordered[1] = bordered[0].T
-        right, left = np.linalg.inv(bordered)[..., -1]
-        return right[-1], right[:-1], left[:-1]
+        bordered = np.zeros((len(self.units) + 1, len(self.units) + 1))
+        bordered[:-1, :-1] = self.matrix(at)
+        bordered[:-1, -1], bordered[-1, :-1] = self.borders
+        inverse = np.linalg.inv(bordered)
+        return inverse[-1, -1], inverse[:-1, -1], inverse[-1, :-1]
 
     def condition(self, at: Linearization) -> tuple[float, Array]:
         g, w, v = self.null_vectors(at)
@@ -250,7 +247,9 @@ class HopfCurve(PlaneCurve):
             np.abs(total) ** 2 + np.abs(product - self.square) + 1e6 * size * np.abs(total.imag)
         )
         best = np.argmin(misfit)
-        return values[[i[best], j[best]]], np.delete(values, [i[best], j[best]])
+        is_pair = np.zeros(len(values), bool)
+        is_pair[i[best]] = is_pair[j[best]] = True
+        return values[is_pair], values[~is_pair]
 
     def condition(self, at: Linearization) -> tuple[float, Array]:
         from scipy.linalg import schur
@@ -277,8 +276,13 @@ class HopfCurve(PlaneCurve):
         )
         return float(pair.sum().real), np.sum(list(parts), axis=0)
 
+    def spectrum(self, node: Node) -> tuple[ComplexArray, ComplexArray]:
+        if "split" not in node.memo:
+            node.memo["split"] = self.split(self.scaled(node)[0])
+        return node.memo["split"]
+
     def squared_frequency(self, node: Node) -> float:
-        return float(self.split(self.scaled(node)[0])[0].prod().real)
+        return float(self.spectrum(node)[0].prod().real)
 
     def is_same(self, node: Node, other: Node) -> bool:
         assert isinstance(other.curve, HopfCurve)
@@ -290,12 +294,17 @@ class HopfCurve(PlaneCurve):
     def rebase(self, node: Node) -> Node:
         curve = copy.copy(self.rebased(node.data))
         curve.square = self.squared_frequency(node)
-        return Node(curve, node.u, node.tangent, node.data, node.error)
+        return Node(curve, node.u, node.tangent, node.data, node.error, node.memo)
 
     def walls(self, node: Node) -> Array:
         return np.append(super().walls(node), self.squared_frequency(node))
 
     def lyapunov(self, node: Node) -> Coefficient:
+        if "l1" not in node.memo:
+            node.memo["l1"] = self._lyapunov(node)
+        return node.memo["l1"]
+
+    def _lyapunov(self, node: Node) -> Coefficient:
         matrix, noise = self.scaled(node)
         frequency, reduction = self.frequency(node), self.reduction(node.data)
         try:
@@ -309,7 +318,7 @@ class HopfCurve(PlaneCurve):
         return Coefficient(np.nan, 0.0)
 
     def others(self, node: Node) -> ComplexArray:
-        return self.split(self.scaled(node)[0])[1]
+        return self.spectrum(node)[1]
 
     def own_tests(self, node: Node) -> Tests:
         noise = self.scaled(node)[1]
