@@ -10,7 +10,8 @@ from epispec.errors import EpispecError, InputError, SimulationError, SpecError,
 
 if TYPE_CHECKING:
     from epispec.analysis.runner import analyze
-    from epispec.dynamics.simulation import Run, simulate
+    from epispec.dynamics.run import Run
+    from epispec.dynamics.simulation import simulate
     from epispec.model.model import Model, load, loads
     from epispec.report.report import Report
     from epispec.sweeps.sweep import Sweep, sweep
@@ -40,7 +41,8 @@ if not TYPE_CHECKING:
             "epispec.analysis.runner": ["analyze"],
             "epispec.report.report": ["Report"],
             "epispec.sweeps.sweep": ["Sweep", "sweep"],
-            "epispec.dynamics.simulation": ["Run", "simulate"],
+            "epispec.dynamics.run": ["Run"],
+            "epispec.dynamics.simulation": ["simulate"],
             "epispec.model.model": ["Model", "load", "loads"],
         },
     )

@@ -1,6 +1,7 @@
 """The errors that users see."""
 
 import os
+import traceback
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -62,6 +63,16 @@ class SpecError(InputError):
 def debugging() -> bool:
     """Whether a plugin's exception should escape, with its traceback."""
     return bool(os.environ.get("EPISPEC_DEBUG"))
+
+
+def describe(error: BaseException) -> str:
+    """A plugin's exception in one line, with its last place in the plugin's own folder."""
+    frames = traceback.extract_tb(error.__traceback__)
+    ours = os.path.dirname(__file__) + os.sep
+    theirs = [f for f in frames if not f.filename.startswith((ours, "<"))] or frames
+    own = [f for f in theirs if os.path.dirname(f.filename) == os.path.dirname(theirs[0].filename)]
+    place = f" ({os.path.basename(own[-1].filename)}, line {own[-1].lineno})" if own else ""
+    return f"{type(error).__name__}: {error}{'' if isinstance(error, SyntaxError) else place}"
 
 
 def printable(text: str) -> str:

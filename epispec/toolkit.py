@@ -14,9 +14,10 @@ if TYPE_CHECKING:
     from epispec.dynamics.attractors.survey import Survey
     from epispec.dynamics.batch import Batch
     from epispec.dynamics.crossing import Crossing
-    from epispec.dynamics.cycles.diagram import Census, CycleDiagram, trace_cycles
+    from epispec.dynamics.cycles.diagram import Census, CycleDiagram
     from epispec.dynamics.cycles.orbit import Orbit
     from epispec.dynamics.cycles.seasons import Season
+    from epispec.dynamics.cycles.tracer import trace_cycles
     from epispec.dynamics.diagram import Diagram, trace_branch, trace_diagram, trace_from
     from epispec.dynamics.plane.flips import direction_changes
     from epispec.dynamics.plane.plane import trace_plane
@@ -101,7 +102,8 @@ if not TYPE_CHECKING:
             "epispec.dynamics.crossing": ["Crossing"],
             "epispec.dynamics.plane.flips": ["direction_changes"],
             "epispec.dynamics.diagram": ["Diagram", "trace_branch", "trace_diagram", "trace_from"],
-            "epispec.dynamics.cycles.diagram": ["Census", "CycleDiagram", "trace_cycles"],
+            "epispec.dynamics.cycles.diagram": ["Census", "CycleDiagram"],
+            "epispec.dynamics.cycles.tracer": ["trace_cycles"],
             "epispec.dynamics.cycles.orbit": ["Orbit"],
             "epispec.dynamics.plane.plane": ["trace_plane"],
             "epispec.dynamics.attractors.catalogue": ["Attractor"],

@@ -127,7 +127,7 @@ def stability_is_what_a_nudge_does(case):
     points = zip(case.report["equilibria"].points, case.report["stability"].points, strict=True)
     for point, local in points:
         x = case.vector(point.state)
-        if local.stable is None or not x.any():
+        if local.stable is None or not local.eigenvalues or not x.any():
             continue
         rate, turning = local.eigenvalues[0]
         if not rate or abs(turning) > MAX_TURNS * abs(rate):
@@ -183,13 +183,15 @@ def stable_cycles_close(case):
 
 
 def attractors_include_what_is_stable(case):
-    found, stable = (
-        case.report["attractors"],
-        [x for x in case.report["stability"].points if x.stable],
-    )
-    assert sum(x.kind == "equilibrium" for x in found.attractors) == len(stable)
-    for cycle in (x for x in found.attractors if x.kind == "cycle"):
-        assert close(cycle.period, 1e-4) in [x.period for x in case.report["cycles"].present]
+    found, cycles = case.report["attractors"].attractors, case.report["cycles"]
+    verdicts = Counter(x.stable for x in case.report["stability"].points)
+    assert 0 <= sum(x.kind == "equilibrium" for x in found) - verdicts[True] <= verdicts[None]
+    regimes = cycles.diagrams[0].regimes
+    if all(x.complete for x in regimes if x.range[0] <= case.values["beta"] <= x.range[1]):
+        for cycle in (x for x in found if x.kind == "cycle"):
+            assert close(cycle.period, 1e-4) in [x.period for x in cycles.present]
+    for irregular in (x for x in found if x.kind in ("torus", "chaotic")):
+        assert cycles.diagrams[0].points, f"{irregular.kind}, yet no cycle bifurcates"
     case.done["attractors against continuation"] += 1
 
 

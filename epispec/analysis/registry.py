@@ -1,7 +1,6 @@
 """Finding analyzers. A broken plugin is recorded by name and stops nothing."""
 
 import sys
-import traceback
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import entry_points
@@ -10,20 +9,11 @@ from pathlib import Path
 from types import ModuleType
 
 from epispec.analysis.contract import Analyzer
-from epispec.errors import InputError
+from epispec.errors import InputError, describe
 from epispec.spec.library import Function
 
 ENTRY_POINT_GROUP = "epispec.analyzers"
 PLUGIN_ERRORS = (Exception, SystemExit)
-
-
-def describe(error: BaseException) -> str:
-    """One line with the place, since a user needs no traceback to report it."""
-    frames = traceback.extract_tb(error.__traceback__)
-    ours = str(Path(__file__).parents[1])
-    theirs = [f for f in frames if not f.filename.startswith((ours + "/", "<"))] or frames
-    place = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
-    return f"{type(error).__name__}: {error}{'' if isinstance(error, SyntaxError) else place}"
 
 
 @dataclass

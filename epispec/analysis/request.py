@@ -94,8 +94,10 @@ def checked_options(
                 merged = {**spec.options.get(name, {}), **given[name]}
                 options[name] = registry.analyzers[name].options.model_validate(merged)
         except ValidationError as failure:
-            error = failure.errors()[0]
-            raise InputError(
-                f"the option {'.'.join(map(str, [name, *error['loc']]))}: {error['msg']}."
-            ) from None
+            error, known = failure.errors()[0], registry.analyzers[name].options.model_fields
+            option = ".".join(map(str, [name, *error["loc"]]))
+            if error["type"] == "extra_forbidden":
+                fix = suggestion_or_list(str(error["loc"][-1]), known, "options")
+                raise InputError(f"unknown option {option}. {fix}") from None
+            raise InputError(f"the option {option}: {error['msg']}.") from None
     return options

@@ -8,14 +8,14 @@ from typing import Any
 from pydantic import BaseModel
 
 from epispec.analysis.contract import Analyzer, Context, NotApplicable
-from epispec.analysis.registry import PLUGIN_ERRORS, Plugins, Registry, describe, find_analyzers
+from epispec.analysis.registry import PLUGIN_ERRORS, Plugins, Registry, find_analyzers
 from epispec.analysis.request import Vary, checked_options, chosen_names, varied_ranges
-from epispec.errors import InputError, SpecWarning, debugging
+from epispec.errors import InputError, SpecWarning, debugging, describe
 from epispec.model.model import Model, spec_of
 from epispec.model.phase import first_phase
 from epispec.report.document import document
 from epispec.report.report import Report, as_json
-from epispec.report.result import NoResult, Result
+from epispec.report.result import NoResult, Result, Skipped
 from epispec.report.terminal import render
 from epispec.spec.draining import draining_warnings
 
@@ -51,6 +51,10 @@ def analyze(
         warnings.warn(message, SpecWarning, stacklevel=2)
     for name in [*names, *given.broken]:
         runner.result(name)
+    for name, found in runner.results.items():
+        is_unasked = all and not only and name in registry.analyzers
+        if found.status == "not-applicable" and is_unasked and not registry.analyzers[name].default:
+            runner.results[name] = Skipped(**dict(found))
     order = [name for name in [*registry.analyzers, *registry.broken] if name in runner.results]
     titles = {name: analyzer.title or name for name, analyzer in registry.analyzers.items()}
     references = {name: analyzer.references for name, analyzer in registry.analyzers.items()}

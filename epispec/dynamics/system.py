@@ -207,12 +207,14 @@ class System:
         raw[:, 0] = np.where(np.isfinite(values), values, raw[:, 0])
         return replace(self._assembled(raw, x, varied, sides), singular=True)
 
-    def _at_time(self, t: float, x: Array, parameters: Array | None = None) -> Linearization:
-        packed = self._packed(x, None, None)
+    def _at_time(
+        self, t: float, x: Array, parameters: Array | None = None, varied: Array | None = None
+    ) -> Linearization:
+        packed = self._packed(x, varied, None)
         if parameters is not None:
             packed[len(x) : len(x) + len(parameters)] = parameters
         packed[-1] = t
-        return self._assembled(self._kernels.first(packed, self._places), x, None, None)
+        return self._assembled(self._kernels.first(packed, self._places), x, varied, None)
 
     def at_each(
         self, xs: Array, varied: Array | None = None, times: Array | float = 0.0

@@ -13,7 +13,8 @@ from flint import fmpq, fmpq_mat
 
 from epispec.expression import tree
 from epispec.expression.evaluate import evaluate
-from epispec.expression.signs import NONNEGATIVE, possible_signs
+from epispec.expression.signs import NONNEGATIVE, POSITIVE, possible_signs
+from epispec.expression.switches import find_switches, on_piece
 from epispec.expression.tree import ZERO, Expr
 from epispec.model.model import at_values, right_hand_sides
 from epispec.model.monomials import cancelling, generic_point, monomials
@@ -73,7 +74,8 @@ def find_structure(
         counters = _unread(spec, read) - _drained(spec)
     else:
         exact = tree.substitute(at_values(spec, sides.values(), free), zero)
-        fields, counters = dict(zip(sides, exact, strict=True)), _counters(spec, free)
+        fields = dict(zip(sides, _without_idle_switches(spec, exact), strict=True))
+        counters = _counters(spec, free)
     present = [name for name in sides if name in counters]
     active = [name for name in sides if name not in counters]
     integrals = (
@@ -106,6 +108,15 @@ def find_structure(
     known = zero | {name: value for name, value in values.items() if value}
     region += [gap for gap in tree.substitute(spec.region, known) if gap.names.isdisjoint(counters)]
     return Structure(tuple(active), values, tuple(laws), tuple(region), vacant)
+
+
+def _without_idle_switches(spec: Spec, fields: list[Expr]) -> list[Expr]:
+    """Such as min(0, capacity), which is zero whatever the capacity."""
+    switches = find_switches(fields)
+    positive = {each.name: POSITIVE for each in spec.parameters if each.bounds[0] >= 0}
+    signs = zip(switches, possible_signs((x.gap for x in switches), positive), strict=True)
+    decided = {switch: min(own) for switch, own in signs if len(own) == 1 and not switch.jumps}
+    return on_piece(fields, decided) if decided else fields
 
 
 def _vacant(spec: Spec, start: Mapping[str, Expr], free: Collection[str]) -> tuple[str, ...]:

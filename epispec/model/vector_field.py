@@ -33,6 +33,7 @@ def vector_field(spec: Spec) -> Callable[..., Any]:
                 values = jnp.stack([jnp.asarray(x, dtype=jnp.float64) for x in given.values()])
                 parameters = parameters.at[np.array([places[name] for name in given])].set(values)
         rest = jnp.append(np.zeros(len(kernels.switches)), jnp.asarray(t, dtype=jnp.float64))
+        y = [y[name] for name in sides if name in y] if isinstance(y, Mapping) else y
         y, parameters = checked(y, sides, "y"), checked(parameters, places, "parameters")
         return kernels.values(list(sides.values()), y, parameters, rest)[0]
 

@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from numbers import Integral
+from typing import Any, Literal, get_args
+
+from epispec.errors import InputError
 
 Style = Literal[
     "solid",
@@ -49,6 +52,10 @@ class Table:
     caption: str = ""
     digits: int = 6
 
+    def __post_init__(self) -> None:
+        for row in (row for row in self.rows if len(row) != len(self.columns)):
+            raise InputError(f"a table has {len(self.columns)} columns, and a row of {len(row)}")
+
     @property
     def shown(self) -> list[int]:
         """The columns that have something in them."""
@@ -79,6 +86,15 @@ class Series:
     tags: Sequence[str] = ()  # a short text beside each point
     faint: bool = False
     label_is_formula: bool = False
+
+    def __post_init__(self) -> None:
+        if self.style not in get_args(Style):
+            styles = ", ".join(get_args(Style))
+            raise InputError(f"unknown style {self.style!r}. The styles are: {styles}")
+        if not isinstance(self.colour, Integral):
+            raise InputError(f"colour is a place in the palette, such as 1, not {self.colour!r}")
+        if len(self.x) != len(self.y):
+            raise InputError(f"a series has {len(self.x)} values of x and {len(self.y)} of y")
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from epispec.expression.tree import postorder
 from epispec.model.model import Model, spec_of
 from epispec.model.phase import first_phase
 from epispec.report.blocks import Block, Finding, Formula, Table, Text
-from epispec.report.result import Result
+from epispec.report.result import Result, Skipped
 
 
 @dataclass(frozen=True)
@@ -41,9 +41,9 @@ def document(model: Model, results: Mapping[str, Result], titles: Mapping[str, s
             findings[len(findings)] = Finding(f"The analyzer {name} failed.")
             sections.append(Section(title, [Text(f"Failed. {result.reason}")]))
         else:
-            findings.setdefault(
-                result.reason, Finding(result.reason.split(". ")[0].rstrip(".") + ".")
-            )
+            if not isinstance(result, Skipped):
+                sentence = result.reason.split(". ")[0].rstrip(".") + "."
+                findings.setdefault(result.reason, Finding(sentence))
             sections.append(Section(title, [Text(f"Not applicable. {result.reason}")]))
     return Document(model.name, list(findings.values()), sections)
 

@@ -2,6 +2,7 @@
 
 import platform
 import shlex
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from epispec._version import VERSION
-from epispec.errors import debugging
+from epispec.errors import debugging, describe
 from epispec.model.model import Model, spec_of
 from epispec.report.blocks import Block, Finding, Text
 from epispec.report.document import model_sections
@@ -70,7 +71,8 @@ def paper(report: Any) -> Paper:
         except Exception as error:  # a plugin's figure must not cost the whole report
             if debugging():
                 raise
-            blocks.append(Text(f"The figures of {name} failed: {type(error).__name__}: {error}"))
+            blocks.append(Text(message := f"The figures of {name} failed: {describe(error)}"))
+            warnings.warn(message, stacklevel=3)
         chapters.append(Chapter(section.title, getattr(result, "evidence", ""), blocks, own))
     file = Path(spec.source.file)
     words = [

@@ -111,3 +111,7 @@ class NoResult(Result):
             raise AttributeError(
                 f"there is no '{name}', as the status is {self.status}: {self.reason}"
             )
+
+
+class Skipped(NoResult):
+    """Of an analyzer that nobody asked for by name, so that it does not apply is no finding."""

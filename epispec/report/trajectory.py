@@ -5,10 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from epispec.dynamics.simulation import Run, simulate
+from epispec.dynamics.run import Run
+from epispec.dynamics.simulation import simulate
 from epispec.dynamics.system import System
 from epispec.errors import InputError, SimulationError
 from epispec.model.model import Model
+from epispec.model.phase import first_phase
 from epispec.report.blocks import Figure, Series
 from epispec.report.files import csv_text
 
@@ -44,7 +46,8 @@ def run_figure(run: Run, model: Model) -> Figure:
     lowest = min(peaks, default=1) * 1e-3
     limits = (lowest, 2 * max(peaks)) if is_log and (run.states < lowest).any() else None
     time = f"time ({model.time_unit})" if model.time_unit else "time"
-    caption = "The solution from the initial state."
+    phased = ", through every phase" * bool(first_phase(model)[1])
+    caption = f"The solution from the initial state{phased}."
     return Figure(
         "time-series",
         caption,

@@ -26,7 +26,8 @@ def open_source(spec: str | PathLike[str]) -> Source:
         path = bundled[str(spec)]
     elif not exists:
         nearby = [str(other) for other in path.parent.glob("*.toml")]
-        fix = suggestion(str(spec), [*nearby, *bundled]) or "`epispec examples` lists the examples."
+        word = f"{path}.toml" if f"{path}.toml" in nearby else str(spec)
+        fix = suggestion(word, [*nearby, *bundled]) or "`epispec examples` lists the examples."
         raise SpecError("there is no such file or bundled example", fix, Place(str(spec)))
     text = read_text(path)
     if text.lstrip().startswith("<"):

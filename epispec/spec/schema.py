@@ -1,5 +1,6 @@
 """The shape of a spec file, as pydantic models."""
 
+from datetime import date
 from decimal import Decimal
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -20,6 +21,8 @@ TableT = TypeVar("TableT", bound=BaseModel)
 
 
 def _formula(value: object) -> str:
+    if isinstance(value, date):
+        raise ValueError("a number, such as the time since the start, in place of a date")
     if isinstance(value, bool) or not isinstance(value, int | Decimal | str):
         raise ValueError("a number, or a formula in quotes")
     return str(value)

@@ -15,6 +15,7 @@ from epispec.spec.saved_text import mended, plain_letters
 
 KeyPath = tuple[str | int, ...]
 
+_NO_LATEX = r"Write plain text in place of LaTeX: beta for \beta, and a/b for \frac{a}{b}."
 _TOKEN = re.compile(
     r"""(?P<comment>\#[^\n]*)
     |(?P<string>\"\"\"[\s\S]*?\"\"\"|'''[\s\S]*?'''|"(?:\\.|[^"\\\n])*"|'[^'\n]*')
@@ -70,7 +71,8 @@ class Source:
             elif error.culprit:
                 found = re.search(rf"(?<!\w){re.escape(error.culprit)}(?!\w)", raw)
                 start, end = (start + found.start(), start + found.end()) if found else (start, end)
-            raise SpecError(error.problem, error.fix, self._place(start, end)) from None
+            fix = _NO_LATEX if re.search(r"\\[a-z]{2}", raw) else error.fix
+            raise SpecError(error.problem, fix, self._place(start, end)) from None
         except OverflowError:
             raise self.error(path, "a number here is too large", "Check the powers.") from None
 
@@ -170,8 +172,16 @@ def _toml_fix(problem: str, line: str) -> str:
         return "Write true and false in lower case."
     if not equals:
         return "Write each entry as name = value, under a heading such as [parameters]."
+    if named := re.fullmatch(r"d(\w+) ?/ ?dt|(\w+)['′]", key):
+        return f"Name just the compartment, under [equations]: {named[1] or named[2]} = {value}"
+    if "\\" in value:
+        return _NO_LATEX
     if not re.fullmatch(r"[\w.-]+|\".*\"|'.*'", key):
         return f'Put the key in quotes: "{key}" = {value}'
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?", value):
+        decimal = f", or {value.replace(',', '.')} if it is a decimal comma"
+        is_plain = value.count(",") > 1 or "." in value
+        return f"Leave out the comma: {key} = {value.replace(',', '')}{decimal * (not is_plain)}"
     if re.fullmatch(r"-?\d+,\d+", value):
         return f"Write decimals with a point: {key} = {value.replace(',', '.')}"
     if value.count('"') % 2:

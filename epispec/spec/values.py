@@ -15,6 +15,7 @@ from epispec.expression.tree import Expr
 from epispec.spec.scope import Scope
 
 _PLAIN_NUMBER = re.compile(r"[0-9]{1,30}(\.[0-9]{1,30})?([eE][-+]?[0-9]{1,2})?")
+_DEPENDENT = "Put a quantity that depends on others under [definitions]."
 
 Value = str | Fraction | SupportsFloat
 
@@ -29,7 +30,7 @@ def constant(text: str) -> tuple[Expr, float]:
     if names := sorted(written.names - {"pi"}):
         raise ExpressionError(
             f"a value must be constant, but this uses '{names[0]}'",
-            "Put a quantity that depends on others under [definitions].",
+            _DEPENDENT,
             names[0],
         )
     exact = Scope().resolve(written)
@@ -51,7 +52,8 @@ def given_value(value: Value, what: str) -> tuple[Expr, float]:
             return tree.number(value if isinstance(value, Fraction) else int(value)), float(value)
         return tree.number(float(value)), float(value)
     except ExpressionError as error:
-        raise InputError(f"{what}: {error.problem}. {error.fix}") from None
+        fix = "Write it with numbers only." if error.fix == _DEPENDENT else error.fix
+        raise InputError(f"{what}: {error.problem}. {fix}") from None
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{what}: {value!r} is not a finite number.") from None
 

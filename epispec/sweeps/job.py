@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from epispec.analysis.registry import PLUGIN_ERRORS, Plugins, Registry, describe, find_analyzers
+from epispec.analysis.registry import PLUGIN_ERRORS, Plugins, Registry, find_analyzers
 from epispec.analysis.request import checked_options
 from epispec.analysis.runner import Runner
 from epispec.dynamics.batch import Batch
 from epispec.dynamics.courses import Courses
 from epispec.dynamics.simulation import check_settings
 from epispec.dynamics.system import System
-from epispec.errors import EpispecError, InputError, debugging
+from epispec.errors import EpispecError, InputError, debugging, describe
 from epispec.model.model import Model, spec_of
 from epispec.model.phase import first_phase
 from epispec.numerics.arrays import Array, Mask

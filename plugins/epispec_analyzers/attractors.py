@@ -13,16 +13,16 @@ from epispec.plugin import (
     Figure,
     Finding,
     NoOptions,
-    NotApplicable,
     Record,
     Result,
     Text,
 )
-from epispec.toolkit import Array, Survey, System
+from epispec.toolkit import Array, System
 from epispec.toolkit import Attractor as Found
 from epispec_analyzers import references
 from epispec_analyzers.basins import BasinSlice, Introduction, basin_slice, smallest_introduction
-from epispec_analyzers.common import MAX_SURVEYED, State, by_totals, counted, listed, within_size
+from epispec_analyzers.common import State, by_totals, counted, listed
+from epispec_analyzers.surveying import surveyed
 
 _WORDS = {
     "equilibrium": "an equilibrium",
@@ -57,6 +57,8 @@ class Attractor(Record):
                 f"{'an endemic' if self.endemic else 'a disease-free'} "
                 f"equilibrium{' that depends on the start' * self.family}"
             )
+        if not any(high is None or high for _, high in self.range.values()):
+            text = "the empty state"
         if self.period:
             text += (
                 f" of period {self.period:.7g}"
@@ -131,23 +133,9 @@ class Attractors(Result):
         return blocks
 
 
-def surveyed(context: Context[NoOptions]) -> Survey:
-    within_size(context.model, MAX_SURVEYED, "the search for attractors")
-    system = System(context.model)
-    if not system.is_autonomous and not context.model.period:
-        raise NotApplicable(
-            "The rates depend on time and no period is declared, so there are no "
-            "attractors. Add period under [model], or use `epispec simulate`."
-        )
-    return Survey(system, context.progress)
-
-
 def run(context: Context[NoOptions]) -> Attractors:
-    survey = surveyed(context)
-    special = [survey.initial, *survey.special_starts()]
-    spread = survey.spread(max(survey.batch - len(special), survey.batch * 3 // 4))
+    survey, special, spread, fates = surveyed(context)
     starts = special + spread
-    fates = survey.fates(starts)
     inside = [each for each in survey.attractors if each.needs_empty is None]
     introduction = smallest_introduction(survey, inside)
     basin = basin_slice(survey, inside) if len(inside) > 1 else None

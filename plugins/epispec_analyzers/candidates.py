@@ -48,12 +48,13 @@ def infected_candidates(system: System) -> list[str]:
         for name in flow.rate.names.intersection(names) - susceptible
         if runs(flow, [*susceptible, name]) and not runs(flow, susceptible)
     }
+    gains = [f for f in system.flows if f.is_term and f.sources and not runs(f, f.sources)]
+    cases = {x for flow in contacts + gains if flow.rate.names & drivers for x, _ in flow.targets}
+    healthy = susceptible - cases  # the latent may be open to reinfection
     feeders: dict[str, set[str]] = {name: set() for name in names}
     for flow in system.flows:
         for name, _ in flow.targets:
-            feeders[name] |= {
-                x for x in flow.rate.names.intersection(names) - susceptible if runs(flow, [x])
-            }
-    cases = {name for flow in contacts if flow.rate.names & drivers for name, _ in flow.targets}
+            others = flow.rate.names.intersection(names) - healthy
+            feeders[name] |= {x for x in others if runs(flow, [x])}
     found = _reached(drivers, feeders) | cases - susceptible
     return [name for name in names if name in found]

@@ -58,7 +58,7 @@ class Checker:
             return (
                 upheld(f"R0 = {found.value:.10g}")
                 if figure.matches(found.value)
-                else refuted("R0 is another number", right)
+                else refuted(f"R0 is further than {figure.tolerance:.2g} from that", right)
             )
         algebra = Algebra(model.parameters)
         claimed, applies = (

@@ -35,6 +35,7 @@ from epispec_analyzers.common import (
     within_size,
 )
 from epispec_analyzers.ranges import ranges_to_draw
+from epispec_analyzers.surveying import surveyed
 
 _NAMES = {
     "fold": "fold of cycles",
@@ -65,6 +66,11 @@ class Regime(Coexistence):
     sample: float
 
 
+def _span(low: float, high: float) -> str:
+    digits = next((n for n in range(6, 15) if f"{low:.{n}g}" != f"{high:.{n}g}"), 15)
+    return f"from {low:.{digits}g} to {high:.{digits}g}"
+
+
 class Diagram(Record):
     parameter: str
     range: tuple[float, float]
@@ -80,7 +86,7 @@ class Diagram(Record):
                 spans[-1][1] = regime.range[1]
             else:
                 spans.append(list(regime.range))
-        where = listed([f"from {low:.6g} to {high:.6g}" for low, high in spans])
+        where = listed([_span(low, high) for low, high in spans])
         text = (
             f"A cycle attracts for {self.parameter} {where}"
             if spans
@@ -91,11 +97,9 @@ class Diagram(Record):
             counted(n, name, name.replace("fold", "folds") if "fold" in name else "")
             for name, n in counts.items()
         ]
-        return Finding(
-            f"{text}; there {'is' if len(self.points) == 1 else 'are'} {listed(parts)}."
-            if parts
-            else f"{text}."
-        )
+        text += f"; there {'is' if len(self.points) == 1 else 'are'} {listed(parts)}" * bool(parts)
+        is_cut = not all(regime.complete for regime in self.regimes)
+        return Finding(f"{text}.{' A branch was cut short, so there may be more.' * is_cut}")
 
     def blocks(self) -> list[Block]:
         name = self.parameter
@@ -187,7 +191,10 @@ def _starting_points(context: Context[NoOptions]) -> list[tuple[System, Axis, to
 
 def run(context: Context[NoOptions]) -> Cycles:
     within_size(context.model, MAX_SURVEYED, "the search for cycles")
-    traced = [trace_cycles(*each, context.progress) for each in _starting_points(context)]
+    starts = _starting_points(context)
+    # Subharmonics, and cycles whose Hopf point is out of range, lie on branches of their own.
+    known = [each.orbit for each in surveyed(context).survey.attractors if each.orbit]
+    traced = [trace_cycles(*each, context.progress, known) for each in starts]
     context.shared[__name__] = traced
     here = [
         [

@@ -18,11 +18,12 @@ from epispec.plugin import (
     Text,
     Verdict,
 )
-from epispec.toolkit import Array, Attractor, SteadyState, Survey, Theorems, local_stability
+from epispec.toolkit import Array, Attractor, SteadyState, Theorems, local_stability
 from epispec_analyzers import references
 from epispec_analyzers.common import MAX_SURVEYED, Kind, Seconds, kind_of, labelled
 from epispec_analyzers.equilibria import found_steady_states
 from epispec_analyzers.reproduction import reproduction
+from epispec_analyzers.surveying import surveyed
 from epispec_analyzers.verdicts import in_words, open_question, refuted, verdict_of
 
 
@@ -92,9 +93,8 @@ class _Judge:
     def simulated(self) -> list[tuple[Array, Attractor | None]]:
         if len(self.infected) > MAX_SURVEYED:
             return []
-        survey = Survey(self.system, self.context.progress)
-        starts = survey.spread(survey.batch)
-        return list(zip(starts, survey.fates(starts), strict=True)) if starts else []
+        _, special, spread, fates = surveyed(self.context)
+        return list(zip(spread, fates[len(special) :], strict=True))
 
     def beside(self, label: str) -> dict[str, Any]:
         """A state just inside the orthant from an equilibrium, for a witness."""

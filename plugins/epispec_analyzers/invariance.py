@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 from epispec.plugin import Analyzer, Block, Context, Finding, Formula, Record, Result, Text, Verdict
-from epispec.toolkit import Survey, System, Theorems
+from epispec.toolkit import System, Theorems
 from epispec_analyzers import references
 from epispec_analyzers.common import MAX_SURVEYED, Seconds, listed
+from epispec_analyzers.surveying import surveyed
 from epispec_analyzers.verdicts import in_words, refuted, verdict_of
 
 _LONGEST_FINDING = 120  # characters of a region
@@ -69,9 +70,8 @@ def run(context: Context[Options]) -> Invariance:
         and len(system.active) <= MAX_SURVEYED
         and (system.is_autonomous or context.model.period)
     ):
-        survey = Survey(system, context.progress)
-        starts = [survey.initial, *survey.special_starts(), *survey.spread(survey.batch // 4)]
-        for start, fate in zip(starts, survey.fates(starts), strict=True):
+        _, special, spread, fates = surveyed(context)
+        for start, fate in zip(special + spread, fates, strict=True):
             if fate and fate.kind == "unbounded":
                 bounded = refuted(
                     "the solution from this state passes 1e12 times the model's scale",

@@ -63,7 +63,7 @@ class NextGeneration:
         for i, j in np.argwhere(self.V - np.diag(np.diag(self.V)) > 0):
             return (
                 f"{self.names[j]} drains {self.names[i]} even when that is empty. Check the "
-                "flows out of it."
+                f"signs and the flows out of {self.names[i]}."
             )
         for block in irreducible_blocks(self.V != 0):
             own = self.V[np.ix_(block, block)]
@@ -104,11 +104,15 @@ def check_subspace(system: System, x: Array) -> None:
     touching = [i for i, flow in enumerate(system.flows) if names & dict(flow.change).keys()]
     crowded = system.at(np.where(infected, 0, x + scale * np.linspace(0.3, 0.7, len(x))))
     leaks = np.abs(crowded.field[infected, 0]) > _ROUNDING * crowded.gross[infected, 0]
-    for flow in (system.flows[i] for i in touching if leaks.any() and crowded.rates[i, 0]):
-        carriers = sorted(flow.rate.names & set(system.names(~infected)))
-        carriers = [name for name in carriers if not x[system.model.compartments.index(name)]]
+    for i in (i for i in touching if leaks.any() and crowded.rates[i, 0]):
+        flow, alone = system.flows[i], scale * np.eye(len(x))
+        carriers = [
+            system.model.compartments[j]
+            for j in np.flatnonzero(~infected & (x == 0) & system.mask(flow.rate.names))
+            if system.at(x + alone[j]).rates[i, 0] and not system.at(x).rates[i, 0]
+        ]
         fix = (
-            f"If {listed(carriers)} carries the infection, mark it infected = true."
+            f"If {listed(carriers, ' or ')} carries the infection, mark it infected = true."
             if carriers
             else "So the infection never dies out."
         )

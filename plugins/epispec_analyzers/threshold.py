@@ -44,6 +44,9 @@ from epispec_analyzers.reproduction import Reproduction, reproduction
 Direction = Literal["forward", "backward", "degenerate"]
 FLIP_REACH = 1e4  # how far each other parameter is followed, as a factor
 _MAX_FLIPS_SEARCHED = 40
+_IN_FAMILY = (
+    "The disease-free states form a family, so R0 = 1 only separates an outbreak from none."
+)
 _ONLY_VARIED = "In a model of this size, flips are sought in the varied parameters only."
 
 
@@ -91,6 +94,8 @@ class Threshold(Result):
         text = (
             f"At R0 = 1 ({self.parameter} = {self.value:.6g}) the bifurcation is {self.direction}"
         )
+        if _IN_FAMILY in self.notes:
+            text = f"R0 = 1 at {self.parameter} = {self.value:.6g}: the threshold for an outbreak"
         if self.r0_critical is not None:
             text += f": endemic states exist down to R0 = {beside_one(self.r0_critical)}"
         return [*found, Finding(text + ".")]
@@ -245,9 +250,7 @@ def _notes(
     if context.vary and name not in context.vary:
         notes.append(f"No varied parameter brings R0 to 1, so {name} is used.")
     if found.disease_free.in_family:
-        notes.append(
-            "The disease-free states form a family, so R0 = 1 only separates an outbreak from none."
-        )
+        notes.append(_IN_FAMILY)
     elif math.isnan(a):
         notes.append("The zero eigenvalue is not simple, or a rate has no second derivative.")
     elif math.isinf(a):

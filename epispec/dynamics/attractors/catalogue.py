@@ -24,6 +24,7 @@ _ON_CLOUD = 0.05
 _AT_REST = 1e-7
 _CLEARLY = 4  # error bars
 _MAX_PATHS = 16
+_FEWEST_SWINGS = 25  # in a path; with fewer, a slow spiral passes for a torus
 
 
 @dataclass(eq=False)
@@ -270,7 +271,7 @@ class Catalogue:
         alive = surviving(self.system, paths[0], self.sizes)
         is_steady = np.allclose(halves[0][alive], halves[1][alive], rtol=0.03, atol=0)
         is_still = (halves[1] <= _AT_REST * np.abs(paths[0].end))[alive].all()
-        if is_still or self.repeats(paths[0], alive):
+        if is_still or _swings(paths[0], alive) < _FEWEST_SWINGS or self.repeats(paths[0], alive):
             return None
         # Along an autonomous flow one exponent is zero, which checks the others.
         is_sound = zero.any() or not self.system.is_autonomous
@@ -304,3 +305,9 @@ class Catalogue:
             and lengths[2] < 3.1 * lengths[0]
             and lengths[0] < (path.times[-1] - path.times[0]) / 20
         )
+
+
+def _swings(path: Path, alive: Mask) -> int:
+    """How often the liveliest compartment rises through its median."""
+    above = (path.states > np.median(path.states, axis=0))[:, alive]
+    return int((above[1:] & ~above[:-1]).sum(axis=0).max(initial=0))

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from epispec.dynamics.cycles.curves import OrbitCurve, orbit_of
+from epispec.dynamics.cycles.curves import OrbitCurve, aligned, orbit_of
 from epispec.dynamics.cycles.orbit import Orbit
 from epispec.dynamics.special_points import SpecialPoint
 from epispec.numerics.arrays import Array
@@ -83,7 +83,7 @@ def _special_points(segments: list[Segment]) -> list[tuple[float, CyclePoint]]:
         if kind == "branch-point" and any(abs(event.position - turn) < 1.5 for turn in turns):
             continue
         if not any(p.kind == kind and abs(at - event.position) < _SAME_PLACE for at, p in found):
-            value = float(orbit_of(event.node).varied[0])
+            value = float(orbit_of(aligned(event.node)).varied[0])
             invades = event.test > len(orbit_of(event.node).floquet.inside)
             found.append(
                 (event.position, CyclePoint(kind, value, event.node, None, angle, invades))

@@ -12,7 +12,7 @@ import numpy as np
 from epispec.dynamics.cycles.orbit import Orbit
 from epispec.numerics.arrays import Array
 from epispec.numerics.axis import Axis
-from epispec.numerics.continuation import Curve, End, Node, Segment, correct
+from epispec.numerics.continuation import Curve, End, Node, Segment, correct, pinned
 from epispec.numerics.profile import MOST_INTERVALS, Profile
 
 SHRANK = "shrank to a Hopf point"
@@ -27,6 +27,7 @@ _DEEPEST = math.log(1e120)
 _SETTLED = 1e-7  # of the parameter's speed beside the period's, at a homoclinic end
 _LONGEST = math.log(100)  # times the shortest period on the branch
 _TURNING_NOISE = 1e-7  # the mesh moves a tangent by about this much
+_MESH_MARGIN = 4
 _PROBE = 1e-5
 _ON_SURFACE = 1e-8
 
@@ -128,19 +129,26 @@ class OrbitCurve(Curve):
         return curve
 
     def rebase(self, node: Node) -> Node:
+        return aligned(self.remeshed(node))
+
+    def remeshed(self, node: Node, *, holding: bool = False) -> Node:
+        """`holding` keeps the last parameter as it is."""
         orbit = orbit_of(node)
         needs = orbit.needs(for_multipliers=self.needs_multipliers)
         profile, direction = orbit.profile, self.profile(node.tangent)
-        if needs.max() > 1.3 or needs.mean() < 0.7:
+        if needs.max() > 1.3 or needs.mean() < 0.7 or len(orbit.corners):
             mesh = orbit.fitting_mesh(needs)
             profile, direction = profile.on(mesh), direction.on(mesh)
         curve = self.moved(Orbit(orbit.system, orbit.positive, profile, orbit.period, orbit.varied))
         tangent = np.append(direction.values, node.tangent[self.count :])
         curve.inherit(node)
         u = np.append(profile.values, node.u[self.count :])
-        new = correct(curve, u, curve.weights * tangent)
+        new = pinned(curve, u, -1) if holding else correct(curve, u, curve.weights * tangent)
         inside = new and all(low <= new.u[i] <= high for i, (low, high) in self.box.items())
-        return new if new and inside and not is_on_box(node) else node
+        if not new or not inside or is_on_box(node):
+            return node
+        new.memo["shift"] = float(np.abs(new.u - u)[curve.count + 1 :].max(initial=0))
+        return new
 
     def inherit(self, node: Node) -> None:
         """Take over whatever else is needed from the node that this curve was moved to."""
@@ -162,7 +170,19 @@ class OrbitCurve(Curve):
 
     def tests(self, node: Node) -> tuple[Array, Array]:
         speeds = node.tangent[self.count + 1 :]
-        return speeds, np.full(len(speeds), _TURNING_NOISE)
+        return speeds, np.full(len(speeds), self.turning_noise(node))
+
+    def turning_noise(self, node: Node) -> float:
+        """A turn is not believed if a new mesh moves the parameter as much as a step does."""
+        return _TURNING_NOISE + _MESH_MARGIN * node.memo.get("shift", 0.0) / self.stride
+
+
+def aligned(node: Node, *, holding: bool = False) -> Node:
+    """With a mesh point on each corner, which is located well only once one is near it."""
+    for _ in range(2 if len(orbit_of(node).corners) else 0):
+        assert isinstance(node.curve, OrbitCurve)
+        node = node.curve.remeshed(node, holding=holding)
+    return node
 
 
 def is_on_box(node: Node) -> bool:
@@ -183,9 +203,8 @@ class CycleCurve(OrbitCurve):
 
     def tests(self, node: Node) -> tuple[Array, Array]:
         floquet = orbit_of(node).floquet
-        return np.append(node.tangent[-1], floquet.exponents), np.append(
-            _TURNING_NOISE, floquet.noise
-        )
+        values = np.append(node.tangent[-1], floquet.exponents)
+        return values, np.append(self.turning_noise(node), floquet.noise)
 
     def ending(self, segment: Segment) -> str | None:
         if self.home and segment.start is not self.home:

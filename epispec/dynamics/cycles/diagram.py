@@ -1,45 +1,27 @@
-"""Every branch of periodic orbits that belongs to a diagram of steady states."""
+"""The branches of periodic orbits along one parameter, and what coexists at each value."""
 
-from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from epispec.dynamics.attractors.survey import Survey
 from epispec.dynamics.cycles.branch import (
-    HOMOCLINIC,
     CycleBranch,
     CyclePoint,
-    follow_cycles,
 )
-from epispec.dynamics.cycles.curves import FADED, HALVED, LONG, SHRANK, CycleCurve, orbit_of
-from epispec.dynamics.cycles.orbit import LINGERS, Orbit
-from epispec.dynamics.cycles.starts import (
-    constant_orbit,
-    from_doubling,
-    from_hopf,
-    from_invasion,
-    from_orbit,
-    polished,
+from epispec.dynamics.cycles.curves import (
+    aligned,
+    orbit_of,
 )
+from epispec.dynamics.cycles.orbit import Orbit
 from epispec.dynamics.diagram import Diagram
-from epispec.dynamics.special_points import SpecialPoint, curve_of, place
-from epispec.dynamics.steady import steady_states
+from epispec.dynamics.special_points import curve_of, place
 from epispec.dynamics.system import System
-from epispec.errors import InputError
-from epispec.model.forcing import time_averaged
 from epispec.numerics.arrays import Array
 from epispec.numerics.axis import Axis
-from epispec.numerics.continuation import Node
 
-MAX_DOUBLINGS = 3
-_TOO_LONG = "was cut short: its period kept growing, with no saddle near"
-_FORCED_SEEDS = (0.03, 0.5, 0.97)
-_MAX_BRANCHES = 40
+TOO_LONG = "was cut short: its period kept growing, with no saddle near"
 _SAME_VALUE = 1e-9  # along the axis
-_NEAR = 0.05  # of an orbit to a steady state, beside the orbit's size
 
 
 @dataclass(frozen=True)
@@ -74,7 +56,7 @@ class CycleDiagram:
         ]
         ends = [(i, b._end(which)) for i, b in enumerate(self.branches) for which in (0, 1)]
         found += [(i, node) for i, node in ends if node.u[-1] == coordinate == self.axis.ends[0]]
-        orbits = [(i, orbit_of(node)) for i, node in found]
+        orbits = [(i, orbit_of(aligned(node, holding=True))) for i, node in found]
         # A closed branch overlaps itself, and a symmetric one comes back shifted in phase.
         return [
             (i, x)
@@ -97,14 +79,13 @@ class CycleDiagram:
                 # As the period grows the parameter converges, so little is left of that branch.
                 reach = (
                     10 * abs(node.tangent[-1] / node.tangent[-2])
-                    if branch.ends[which] == _TOO_LONG
+                    if branch.ends[which] == TOO_LONG
                     else np.inf
                 )
                 known &= not 0 < ahead < reach
         for point in self.points:  # a homoclinic end lies a little beyond the last orbit
-            known &= (coordinate - point._node.u[-1]) * (
-                coordinate - self.axis.coordinate(point.value)
-            ) >= -1e-14
+            last, limit = point._node.u[-1], self.axis.coordinate(point.value)
+            known &= (coordinate - last) * (coordinate - limit) >= -1e-14
         return Census(value, states, cycles, bool(known))
 
     def regimes(self) -> list[tuple[float, float, Census]]:
@@ -131,179 +112,3 @@ class CycleDiagram:
             )
             for low, high in pairwise(sorted(kept))
         ]
-
-
-def trace_cycles(
-    system: System, axis: Axis, steady: Diagram, progress: Callable[[str], None] = lambda _: None
-) -> CycleDiagram:
-    """From each Hopf point and period doubling; then by simulation wherever nothing attracts.
-
-    Under forcing, `steady` is empty and the branches start from the averaged model.
-    """
-    tracer = _Tracer(CycleDiagram(system, axis, steady, [], []), progress)
-    for point in steady.points:
-        if point.frequency and not tracer.is_joined(point):
-            progress(f"from the Hopf point at {axis.name} = {point.value:.6g}")
-            first = from_hopf(CycleCurve, system, (axis,), point._node.data, point.frequency)
-            tracer.add(first, point, SHRANK, 0)
-    if not system.is_autonomous:
-        low, high = axis.ends
-        for share in _FORCED_SEEDS:
-            tracer.seed_forced(axis.value(low + share * (high - low)))
-        if axis.low < system.present[0] < axis.high:
-            tracer.simulate(float(system.present[0]))  # subharmonics lie on branches of their own
-    tracer.invade()
-    tried: list[float] = []
-    while len(tried) < 3:
-        gaps = [
-            census
-            for low, high, census in tracer.found.regimes()
-            if census.known
-            and not _has_attractor(census)
-            and not any(low < x < high for x in tried)
-        ]
-        if not gaps:
-            break
-        tried.append(gaps[0].value)
-        tracer.simulate(gaps[0].value)
-        tracer.invade()
-    return tracer.found
-
-
-def _has_attractor(census: Census) -> bool:
-    verdicts = [
-        *(stable for *_, stable in census.states),
-        *(orbit.floquet.stable for _, orbit in census.cycles),
-    ]
-    return not verdicts or any(verdict is not False for verdict in verdicts)
-
-
-class _Tracer:
-    def __init__(self, found: CycleDiagram, progress: Callable[[str], None]) -> None:
-        self.found, self.axis, self.progress = found, found.axis, progress
-        self.invaded: list[CyclePoint] = []
-
-    def is_joined(self, point: SpecialPoint | CyclePoint) -> bool:
-        return any(point is joint for branch in self.found.branches for joint in branch.joints)
-
-    def add(
-        self,
-        first: Node | None,
-        origin: SpecialPoint | CyclePoint | None,
-        start: str | None,
-        doublings: int,
-    ) -> None:
-        low, high = self.axis.ends
-        if len(self.found.branches) >= _MAX_BRANCHES:
-            self.found.notes.append(f"Only the first {_MAX_BRANCHES} branches were followed.")
-            return
-        branch = (
-            follow_cycles(first, start, doublings) if first and low <= first.u[-1] <= high else None
-        )
-        if branch is None:
-            if origin and (first is None or low < first.u[-1] < high):
-                self.found.notes.append(
-                    f"No branch could be started at {self.axis.name} = {origin.value:.7g}."
-                )
-            return
-        branch.joints[0] = origin
-        self.found.branches.append(branch)
-        for which in (1,) if origin else (0, 1):
-            self.join(branch, which)
-        for point in list(branch.special):
-            where = f"{self.axis.name} = {point.value:.7g}"
-            if point.kind == "branch-point" and not point.is_invasion:
-                self.found.notes.append(f"The cycles that branch off at {where} were not followed.")
-            elif point.kind == "period-doubling" and doublings == MAX_DOUBLINGS:
-                self.found.notes.append(
-                    f"The period doubles again at {where}; that was not followed."
-                )
-            elif point.kind == "period-doubling" and not self.is_joined(point):
-                self.progress(f"from the period doubling at {where}")
-                self.add(from_doubling(point.orbit, self.axis), point, HALVED, doublings + 1)
-
-    def invade(self) -> None:
-        """Where empty compartments can grow along a cycle, unless a branch ends there."""
-        while waiting := [p for p in self.found.points if p.is_invasion and p not in self.invaded]:
-            point = waiting[0]
-            self.invaded.append(point)
-            for branch in self.found.branches:
-                for which in (which for which in (0, 1) if branch.ends[which] == FADED):
-                    if np.abs(branch._end(which).u[-2:] - point._node.u[-2:]).max() < 1e-4:
-                        branch.joints[which] = point
-            if not self.is_joined(point):
-                self.add(from_invasion(point.orbit, self.axis), point, FADED, 0)
-
-    def join(self, branch: CycleBranch, which: int) -> None:
-        orbit = orbit_of(branch._end(which))
-        candidates: list[tuple[SpecialPoint | CyclePoint, float]] = []
-        if branch.ends[which] == SHRANK:
-            candidates = [
-                (p, 2 * np.pi / p.frequency)
-                for p in self.found.steady.points
-                if p.frequency and _distance(orbit, p.x) < _NEAR
-            ]
-        elif branch.ends[which] == HALVED:
-            candidates = [
-                (p, 2 * p.orbit.period) for p in self.found.points if p.kind == "period-doubling"
-            ]
-        elif branch.ends[which] == LONG:
-            self.recognise(branch, which)
-        alike = [point for point, period in candidates if abs(np.log(period / orbit.period)) < 0.1]
-        branch.joints[which] = min(
-            alike, key=lambda point: abs(point.value - orbit.varied[0]), default=None
-        )
-
-    def recognise(self, branch: CycleBranch, which: int) -> None:
-        """A homoclinic end lingers at a saddle, or where one is about to be born."""
-        node = branch._end(which)
-        orbit, steady = orbit_of(node), self.found.steady
-        drift = node.tangent[-1] / node.tangent[-2]  # of the parameter, as the period grows e-fold
-        ends = [
-            place(n) for b in steady.branches for n in b._nodes_at(node.u[-1]) if abs(drift) < 1e-5
-        ]
-        births = [
-            p
-            for p in steady.points
-            if p.kind != "hopf" and 0 < (p._node.u[-1] - node.u[-1]) / drift < 3
-        ]
-        ends += [(point.value, point.x) for point in births]
-        value, saddle = min(ends, key=lambda end: orbit.lingering(end[1]), default=(0.0, None))
-        if saddle is not None and orbit.lingering(saddle) < LINGERS:
-            branch.ends[which] = HOMOCLINIC
-            branch.special.append(CyclePoint("homoclinic", value, node, saddle))
-        else:
-            branch.ends[which] = _TOO_LONG
-
-    def simulate(self, value: float) -> None:
-        where = f"{self.axis.name} = {value:.6g}"
-        self.progress(f"looking for a cycle at {where}")
-        with suppress(InputError):
-            survey = Survey(self.found.system.fixed_at(np.array([value])))
-            survey.fates([survey.initial, *survey.spread(survey.batch // 4)])
-            for attractor in survey.attractors:
-                self.add_through(attractor.orbit, value)
-            for kind in {attractor.kind for attractor in survey.attractors} & {"torus", "chaotic"}:
-                self.found.notes.append(f"At {where} there is a {kind} attractor.")
-
-    def seed_forced(self, value: float) -> None:
-        """From each steady state of the averaged model."""
-        with suppress(InputError):
-            fixed = self.found.system.fixed_at(np.array([value]))
-            points = steady_states(System(time_averaged(fixed.model))).points
-            for point in (point for point in points if point.x.any() and not fixed.is_autonomous):
-                self.add_through(polished(constant_orbit(fixed, point.x)), value)
-                self.invade()
-
-    def add_through(self, orbit: Orbit | None, value: float) -> None:
-        if orbit and not any(
-            orbit.is_like(known, 1e-3) for _, known in self.found.orbits_at(value)
-        ):
-            self.progress(f"from a cycle at {self.axis.name} = {value:.6g}")
-            self.add(from_orbit(orbit, self.found.system, self.axis, value), None, None, 0)
-
-
-def _distance(orbit: Orbit, x: Array) -> float:
-    if not np.array_equal(x > 0, orbit.positive):
-        return np.inf
-    return float(np.abs(orbit.profile.values - np.log(x[orbit.positive])).max())

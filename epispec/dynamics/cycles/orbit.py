@@ -15,8 +15,10 @@ from epispec.numerics.arrays import Array, ComplexArray, Indices, Mask, followin
 from epispec.numerics.collocation import Condensed, transfer_matrices
 from epispec.numerics.floquet import multipliers, product_eigenvalues
 from epispec.numerics.profile import GAUSS, RADAU, Profile
+from epispec.numerics.roots import bracketed_root
 
 LINGERS = 0.05  # an orbit this near a steady state passes through it
+_APART = 1e-9  # of the period, between two mesh points
 _PULL = 3.0  # toward the conserved totals, per period; it makes the orbit isolated
 _DAMPED = 30  # as an exponent: a multiplier this small is only rounding error anyway
 _GROWTH = 2.0  # the most that an interval may amplify, as an exponent
@@ -76,15 +78,31 @@ class Orbit:
         return same and bool(np.abs(self.signature - other.signature).max() < tolerance)
 
     def fitting_mesh(self, needs: Array) -> Array:
-        """With a mesh point at each jump of the forcing."""
-        mesh, multiple = self.profile.mesh_for(needs), self.multiple
-        if multiple:
+        """With a mesh point wherever the rates change their formula."""
+        mesh, breaks = self.profile.mesh_for(needs), self.corners
+        if multiple := self.multiple:
             moved = dict(zip(self.system.vary, self.varied.tolist(), strict=True))
             jumps = np.array(jump_times(self.system.model, moved)) / self.period
-            jumps = (jumps + np.arange(multiple)[:, None] / multiple).ravel()
-            spare = np.abs(mesh[:, None] - jumps).argmin(axis=0)
-            mesh = np.union1d(np.delete(mesh, spare), [0, 1, *jumps])
-        return mesh
+            breaks = np.append(breaks, jumps + np.arange(multiple)[:, None] / multiple)
+        spare = np.abs(mesh[:, None] - breaks).argmin(axis=0)
+        return np.union1d(np.delete(mesh, spare), [0, 1, *breaks])
+
+    @cached_property
+    def corners(self) -> Array:
+        """The shares of the period at which the state crosses a switch."""
+        names, found = set(self.system.model.compartments), []
+        for k, switch in enumerate(self.system._kernels.switches):
+            if switch.gap.names.isdisjoint(names):
+                continue
+
+            def gap(share: float, k: int = k) -> float:
+                x = self.states(self.profile(np.array(share)))
+                return self.system._at_time(share * self.period, x, varied=self.varied).gaps[k, 0]
+
+            mesh, gaps = self.profile.mesh, self._on_mesh[0].gaps[:, k, 0]
+            for i in np.flatnonzero(gaps * (after := following(gaps)) < 0):
+                found.append(bracketed_root(gap, mesh[i], gaps[i], mesh[i + 1], after[i], 1e-13))
+        return np.array([share for share in found if _APART < share < 1 - _APART])
 
     def states(self, logarithms: Array) -> Array:
         x = np.zeros((*logarithms.shape[:-1], len(self.positive)))
@@ -148,12 +166,12 @@ class Orbit:
 
     def comes_to_rest(self) -> bool:
         """Whether Newton's step to a steady state is short somewhere, unlike in a slow phase."""
-        _, g, matrices = self._on_mesh
+        at, g, matrices = self._on_mesh
         slowest = np.argmin(np.abs(g).max(axis=1))
-        step = np.linalg.lstsq(np.nan_to_num(matrices[slowest]), np.nan_to_num(g[slowest]), 1e-12)[
-            0
-        ]
-        return bool(np.abs(step).max() < LINGERS)
+        totals = (self.system._laws * at.x[slowest] / at.x[slowest].max())[:, self.positive]
+        matrix = np.nan_to_num(np.vstack([matrices[slowest], totals]))
+        speed = np.nan_to_num(np.append(g[slowest], np.zeros(len(totals))))
+        return bool(np.abs(np.linalg.lstsq(matrix, speed, 1e-100)[0]).max() < LINGERS)
 
     def lingering(self, x: Array) -> float:
         """How far its slowest point is from a state, beside each compartment's peak."""
@@ -163,6 +181,18 @@ class Orbit:
             if not x[~self.positive].any()
             else np.inf
         )
+
+    def miss(self, x: Array) -> float:
+        """How far it stays from a state, beside its own size.
+
+        Relative where the state is not empty, or any deep trough would seem to pass through it.
+        """
+        if x[~self.positive].any():
+            return np.inf
+        own, values = x[self.positive], self.profile.values.reshape(-1, self.positive.sum())
+        relative = np.abs(values - np.log(own.clip(1e-300))) / self.profile.swing.clip(1e-9, 1)
+        gaps = np.where(own > 0, relative, np.exp(values - values.max(axis=0)))
+        return float(gaps.max(axis=1).min())
 
     def needs(self, *, for_multipliers: bool) -> Array:
         """Of the mesh. Multipliers also need each interval to amplify only moderately."""

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epispec.dynamics.cycles.diagram import Census, CycleDiagram, trace_cycles
+from epispec.dynamics.cycles.diagram import Census, CycleDiagram
+from epispec.dynamics.cycles.tracer import trace_cycles
 from epispec.dynamics.diagram import Diagram, obstacle, trace_diagram
 from epispec.dynamics.plane.tracer import PlaneTracer
 from epispec.dynamics.plane.track import PlanePoint, Track

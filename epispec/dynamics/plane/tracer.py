@@ -220,7 +220,7 @@ class PlaneTracer:
             self.notes[f"Cycles also have {kind} points, whose curves are not traced."] = None
             return
         orbit = orbit_of(point._node)
-        if point.value != orbit.varied[0]:
+        if point.saddle is not None and point.value != orbit.varied[0]:
             return  # it ends on a bifurcation of steady states, whose curve is traced already
         orbit = replace(orbit, system=self.system, varied=np.append(orbit.varied, other))
         if self.is_near(kind, orbit.varied, 0, _SAME_CYCLE[kind]):

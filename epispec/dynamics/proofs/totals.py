@@ -68,7 +68,8 @@ def populations(system: System) -> list[Weights]:
         for part in (
             part for part in terms[a] if part.op != "name" and sign(a, part) < 0 < sign(b, part)
         ):
-            links.append((a, b, algebra.tidy(-terms[a][part] / terms[b][part])))
+            gained = tree.add(*(terms[x][part] for x in names if sign(x, part) > 0))
+            links.append((a, b, algebra.tidy(-terms[a][part] / gained)))
     apart = {name for name in names if is_shed(name)}
     links = [link for link in links if {link[0], link[1]} <= set(names) - apart]
     groups: list[Weights] = []

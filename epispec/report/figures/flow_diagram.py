@@ -1,14 +1,40 @@
 """The flow diagram. Compartments stand in one column, and every rate has a line of its own."""
 
+import random
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import combinations, pairwise
 from typing import Any
 
+import numpy as np
+
+from epispec.expression.evaluate import evaluate
+from epispec.expression.tree import TIME_NAME
 from epispec.model.model import Model, spec_of
 from epispec.report.figures.drawing import COLUMN, lettering
+from epispec.spec.spec import Flow
 
 MAX_COMPARTMENTS = 20
+_MAX_SHARES = 10
 _BOX, _LINE, _GAP, _LANE = 0.5, 0.24, 0.44, 0.1  # inches
+
+
+def _origins(model: Model, flows: list[Flow]) -> dict[int, int]:
+    """For equations: the loss that each gain comes from, where some gains add up to it."""
+    generator = random.Random(0)
+    values = {name: generator.uniform(0.1, 0.4) for name in [*model.parameters, TIME_NAME]}
+    states = [{name: generator.uniform(1, 2) for name in model.compartments} for _ in range(2)]
+    rates = np.transpose([evaluate([flow.rate for flow in flows], values | x) for x in states])
+    origins: dict[int, int] = {}
+    for loss in (i for i, flow in enumerate(flows) if flow.is_term and not flow.targets):
+        [name] = flows[loss].sources
+        gains = [i for i, x in enumerate(flows) if x.targets and name in x.sources]
+        gains = [i for i in gains if i not in origins][:_MAX_SHARES]
+        groups = (own for size in range(len(gains)) for own in combinations(gains, size + 1))
+        whole = (
+            own for own in groups if np.allclose(rates[list(own)].sum(0), rates[loss], 1e-12, 0)
+        )
+        origins |= dict.fromkeys(next(whole, ()), loss)
+    return origins
 
 
 @dataclass(frozen=True)
@@ -20,29 +46,14 @@ class FlowDiagram:
     @property
     def arrows(self) -> dict[tuple[str, str], str]:
         """The rate of each (from, to), where "" is the outside."""
-        flows, rates = spec_of(self.model).flows, dict[tuple[str, str], list[str]]()
-        passed_on = {
-            (name, flow.text)
-            for flow in flows
-            if flow.is_term and flow.targets
-            for name in flow.sources
-        }
-        for flow in (flow for flow in flows if flow.change):
+        flows = [flow for flow in spec_of(self.model).flows if flow.change]
+        rates, origins = dict[tuple[str, str], list[str]](), _origins(self.model, flows)
+        for i, flow in enumerate(flows):
+            if i in origins.values():
+                continue
             change = dict(flow.change)
             targets = [name for name in change if change[name] > 0]
-            sources = [
-                x
-                for x in flow.sources
-                if (
-                    flow.is_term
-                    and targets
-                    and (x, flow.text)
-                    in {(s, f.text) for f in flows if not f.targets for s in f.sources}
-                )
-                or change.get(x, 0) < 0
-            ]
-            if flow.is_term and not targets and (flow.sources[0], flow.text) in passed_on:
-                continue
+            sources = [name for name, count in flows[origins.get(i, i)].change if count < 0]
             for source in sources or [""]:
                 for target in targets or [""]:
                     count = change.get(target, 1)

@@ -2,10 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+from html import escape
 
 from epispec.errors import printable
+from epispec.expression import tree
 from epispec.expression.evaluate import evaluate
+from epispec.expression.tree import Expr
 from epispec.spec.sbml.document import NAMESPACE, library
 from epispec.spec.sbml.formulas import to_sbml
 from epispec.spec.spec import Spec
@@ -29,10 +33,28 @@ def _ids(names: Iterable[str]) -> dict[str, str]:
     return ids
 
 
+def _mark(tag: str, value: str) -> str:
+    attribute = f' value="{escape(value)}"' * bool(value)
+    return f'<epispec:{tag} xmlns:epispec="{NAMESPACE}"{attribute}/>'
+
+
+def _total(terms: Iterable[tuple[Expr, Fraction | None]]) -> Expr:
+    return tree.add(*(rate * count for rate, count in terms if count))
+
+
+def _new_infections(spec: Spec, name: str, ids: Mapping[str, str]) -> str:
+    """Those that [new_infections] gives, in spec syntax."""
+    given = [flow for flow in spec.flows if flow.is_term and flow.infection]
+    total = _total((flow.rate, dict(flow.targets).get(name)) for flow in given)
+    spelt = {old: tree.name(new) for old, new in ids.items()}
+    return str(tree.substitute([total], spelt)[0]) if given else ""
+
+
 def sbml_text(spec: Spec) -> str:
     sbml = library()
     document = sbml.SBMLDocument(3, 2)
-    flows = {f"<flow{i}>": flow for i, flow in enumerate(spec.flows, 1) if flow.change}
+    flows = {f"<flow{i}>": flow for i, flow in enumerate(spec.flows, 1) if not flow.is_term}
+    flows = {key: flow for key, flow in flows.items() if flow.change}
     values = {parameter.name: parameter.value for parameter in spec.parameters}
     ids = _ids([*(x.name for x in spec.compartments), *values, *flows, _SPACE, _MODEL])
     model = document.createModel(ids[_MODEL])
@@ -50,8 +72,15 @@ def sbml_text(spec: Spec) -> str:
         species.setHasOnlySubstanceUnits(True)
         species.setBoundaryCondition(False)
         species.setConstant(False)
+        if any(flow.is_term for flow in spec.flows):
+            terms = ((flow.rate, dict(flow.change).get(compartment.name)) for flow in spec.flows)
+            rule = model.createRateRule()
+            rule.setVariable(ids[compartment.name])
+            rule.setMath(to_sbml(_total(terms), ids))
         if compartment.infected:
-            species.appendAnnotation(f'<epispec:infected xmlns:epispec="{NAMESPACE}"/>')
+            species.appendAnnotation(
+                _mark("infected", _new_infections(spec, compartment.name, ids))
+            )
         if compartment.initial.names:
             assignment = model.createInitialAssignment()
             assignment.setSymbol(ids[compartment.name])
@@ -67,6 +96,8 @@ def sbml_text(spec: Spec) -> str:
         reaction = model.createReaction()
         reaction.setId(ids[key])
         reaction.setReversible(False)
+        if flow.infection is not None:
+            reaction.appendAnnotation(_mark("infection", str(flow.infection).lower()))
         for name, count in flow.change:
             member = reaction.createProduct() if count > 0 else reaction.createReactant()
             member.setSpecies(ids[name])

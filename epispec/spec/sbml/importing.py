@@ -3,6 +3,7 @@
 import json
 from collections.abc import Collection, Iterator
 from decimal import Decimal
+from typing import Any
 
 from epispec.errors import Place, SpecError, printable
 from epispec.expression import tree
@@ -33,6 +34,13 @@ def _inline(table: dict[str, str]) -> str:
 
 def _short(value: float) -> str:
     return repr(float(value)).removesuffix(".0")
+
+
+def _mark(element: Any) -> str | None:
+    """The value of the annotation that an export leaves, if there is one."""
+    notes = element.getAnnotation()
+    children = (notes.getChild(i) for i in range(notes.getNumChildren() if notes else 0))
+    return next((x.getAttrValue("value") for x in children if x.getURI() == NAMESPACE), None)
 
 
 class _Writer:
@@ -91,7 +99,7 @@ class _Writer:
     def compartments(self) -> Iterator[str]:
         for name in self.sbml.states:
             table = {"initial": self.formula(self.sbml.start(name))}
-            is_marked = NAMESPACE in (self.sbml.quantities[name].getAnnotationString() or "")
+            is_marked = _mark(self.sbml.quantities[name]) is not None
             if self.name(name) in self.infected if self.infected else is_marked:
                 table["infected"] = "true"
             yield self.entry(name, "initial", table)
@@ -121,24 +129,26 @@ class _Writer:
         for name in sorted(self.used & sbml.laws.keys()):
             yield f"{self.name(name)} = {self.formula(sbml.laws[name])}"
 
-    def arrows(self) -> Iterator[tuple[str, Expr, str]]:
+    def arrows(self) -> Iterator[tuple[str, Expr, dict[str, str]]]:
         for reaction in self.sbml.model.getListOfReactions():
+            keys = {"name": _quoted(reaction.getName())} if reaction.getName() else {}
+            keys |= {"infection": mark} if (mark := _mark(reaction)) in ("true", "false") else {}
             # Species in compartments of different sizes change at different rates.
             parts: dict[Expr, tuple[list[str], list[str]]] = {}
             for name, count, rate in self.sbml.changes(reaction):
                 factor = f"{Decimal(_short(abs(count))):f} " * (abs(count) != 1)
                 parts.setdefault(rate, ([], []))[count > 0].append(factor + self.name(name))
             for rate, (left, right) in parts.items():
-                yield f"{' + '.join(left)} -> {' + '.join(right)}".strip(), rate, reaction.getName()
+                yield f"{' + '.join(left)} -> {' + '.join(right)}".strip(), rate, keys
         for name, rate in self.sbml.rated.items():
             for sign, term in map(tree.split_sign, rate.args if rate.op == "add" else [rate]):
-                yield f"-> {self.name(name)}" if sign > 0 else f"{self.name(name)} ->", term, ""
+                yield f"-> {self.name(name)}" if sign > 0 else f"{self.name(name)} ->", term, {}
 
     def flows(self) -> Iterator[str]:
         rates: dict[str, list[str]] = {}
-        for arrow, rate, words in self.arrows():
+        for arrow, rate, keys in self.arrows():
             text = self.formula(rate)
-            own = _inline({"rate": text, "name": _quoted(words)}) if words else text
+            own = _inline({"rate": text} | keys) if keys else text
             rates.setdefault(arrow, []).append(own)
         for arrow, texts in rates.items():
             several = "[\n" + "".join(f"    {x},\n" for x in texts) + "]"
@@ -147,6 +157,11 @@ class _Writer:
     def equations(self) -> Iterator[str]:
         for name in self.sbml.states:
             yield f"{self.name(name)} = {self.formula(self.sbml.rated.get(name, tree.ZERO))}"
+
+    def new_infections(self) -> Iterator[str]:
+        for name in self.sbml.states:
+            if formula := _mark(self.sbml.quantities[name]):
+                yield f"{self.name(name)} = {_quoted(formula)}"
 
     def events(self) -> Iterator[str]:
         for event in self.sbml.model.getListOfEvents():
@@ -178,6 +193,7 @@ class _Writer:
                 "[definitions]": list(self.definitions()),
                 "[flows]": list(self.flows() if self.sbml.laws else ()),
                 "[equations]": list(() if self.sbml.laws else self.equations()),
+                "[new_infections]": list(() if self.sbml.laws else self.new_infections()),
             }
             blocks = ("\n".join([head, *lines]) for head, lines in sections.items() if lines)
             text = "\n".join(["\n\n".join(blocks), *self.events(), ""])

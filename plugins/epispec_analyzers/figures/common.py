@@ -8,6 +8,7 @@ import numpy as np
 
 from epispec import Model
 from epispec.plugin import Series
+from epispec.toolkit import System
 
 DASHES: dict[Any, Any] = {True: "solid", False: "dashed", None: "dotted"}
 WORDS = {True: "stable", False: "unstable", None: "undecided"}
@@ -16,8 +17,19 @@ _REFINED = 6
 
 
 def shown_compartment(model: Model) -> str:
-    """The last infected one, which is usually the infectious one."""
-    return (model.infected or model.compartments)[-1].partition("[")[0]
+    """The first infected one that passes the infection on, or else the last."""
+    system = System(model)
+    healthy = ~system.mask(model.infected) * max(model.initial.values())
+    slopes = system.at(healthy * 1.0).rates[:, 1:]
+    infectious = (
+        name
+        for name in model.infected
+        for flow, row in zip(system.flows, slopes, strict=True)
+        if row[model.compartments.index(name)] > 0
+        and name not in flow.sources
+        and any(target in model.infected for target, _ in flow.targets)
+    )
+    return next(infectious, (model.infected or model.compartments)[-1]).partition("[")[0]
 
 
 def height(model: Model, state: Mapping[str, Any], name: str) -> Any:

@@ -142,28 +142,34 @@ def _r0_along(report: Any, diagram: Any) -> Callable[[Any], Any] | None:
 
 
 def bifurcation_figures(result: Any, report: Any) -> list[Figure]:
-    figures = []
-    for diagram in (diagram for diagram in result.diagrams if diagram.branches):
-        figure = diagram_figure(report, diagram, _cycles_along(report, diagram.parameter))
-        figures.append(figure)
-        if not any(x.x == "R0" for x in figures) and (r0 := _r0_along(report, diagram)):
-            series = [replace(each, x=r0(each.x)) for each in figure.series]
-            ends = np.nanmin(every := np.concatenate([s.x for s in series])), np.nanmax(every)
-            caption = figure.caption.replace(
-                f"against {figure.x}.", f"against R0, as {figure.x} varies."
-            )
-            figures.append(
-                replace(
-                    figure,
-                    name="bifurcation-R0",
-                    caption=caption,
-                    x="R0",
-                    series=series,
-                    x_range=ends,
-                    log_x=spans_decades(*ends),
-                )
-            )
+    drawn = [
+        (diagram, diagram_figure(report, diagram, _cycles_along(report, diagram.parameter)))
+        for diagram in result.diagrams
+        if diagram.branches
+    ]
+    figures = [figure for _, figure in drawn]
+    # Against R0, a parameter that reaches the threshold shows the most.
+    for diagram, figure in sorted(drawn, key=lambda x: not any(p.direction for p in x[0].points)):
+        if r0 := _r0_along(report, diagram):
+            figures.insert(figures.index(figure) + 1, _against_r0(figure, r0))
+            break
     return figures
+
+
+def _against_r0(figure: Figure, r0: Callable[[Any], Any]) -> Figure:
+    series = [replace(each, x=r0(each.x)) for each in figure.series]
+    ends = np.nanmin(every := np.concatenate([s.x for s in series])), np.nanmax(every)
+    return replace(
+        figure,
+        name="bifurcation-R0",
+        caption=figure.caption.replace(
+            f"against {figure.x}.", f"against R0, as {figure.x} varies."
+        ),
+        x="R0",
+        series=series,
+        x_range=ends,
+        log_x=spans_decades(*ends),
+    )
 
 
 def cycle_figures(result: Any, report: Any) -> list[Figure]:

@@ -104,7 +104,8 @@ def basin_figures(result: Any) -> list[Figure]:
                 )
             )
     caption = (
-        f"Where each start leads, in a slice through {' and '.join(basin.axes)}. White starts "
+        f"Where each start leads, in a slice through {' and '.join(basin.axes)}. Other infected "
+        "compartments start nearly empty, and the rest as in the initial state. White starts "
         "are infeasible or had not settled."
     )
     return [

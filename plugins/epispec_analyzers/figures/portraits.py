@@ -1,5 +1,6 @@
 """Phase portraits, and eigenvalues."""
 
+import itertools
 from contextlib import suppress
 from typing import Any
 
@@ -11,7 +12,7 @@ from epispec.toolkit import Array, System
 from epispec_analyzers.figures.common import DASHES, WORDS, height, shown_compartment, xy
 
 _GRID = 90
-_MARKERS: tuple[Any, ...] = ("filled", "open", "cross", "plus", "square")
+_FILLED, _HOLLOW = ("filled", "square"), ("open", "cross", "plus")  # for stable, and unstable
 
 
 def eigenvalue_figure(result: Any) -> list[Figure]:
@@ -24,9 +25,10 @@ def eigenvalue_figure(result: Any) -> list[Figure]:
     reach = min(np.abs(values).max(), 12 * np.sort(np.abs(leading))[len(leading) // 2]) or 1.0
     hidden = int((values.real < -1.1 * reach).sum())
     tall = 1.3 * np.abs(values.imag).max() or reach / 2
+    markers: Any = {True: itertools.cycle(_FILLED), False: itertools.cycle(_HOLLOW)}
     series = [Series([0, 0], [-tall, tall], style="dotted", colour=7, faint=True)]
     series += [
-        Series(*xy(p.eigenvalues), f"{p.label} ({p.kind})", _MARKERS[i % 5], i)
+        Series(*xy(p.eigenvalues), f"{p.label} ({p.kind})", next(markers[bool(p.stable)]), i)
         for i, p in enumerate(points)
     ]
     shown = values.real[values.real >= -1.1 * reach]
@@ -94,15 +96,11 @@ def portrait_figure(report: Any) -> list[Figure]:
     ]
     until = min(6 / min(decay or [1e-300]), 60 / min(turns or [1e-300]), 40 / min(rates or [1]))
     with suppress(epispec.SimulationError):
-        run = epispec.simulate(model, until, points=6000, rtol=1e-8)
-        series.append(
-            Series(
-                *projected(dict(zip(run.compartments, run.states.T, strict=True))),
-                "from the initial state",
-                colour=7,
-                faint=True,
-            )
-        )
+        # The first outbreak can be over in a thousandth of the time that it takes to settle.
+        runs = [epispec.simulate(model, until / 20**k, points=4000, rtol=1e-8) for k in (2, 1, 0)]
+        states = np.concatenate([run.states[200 * bool(k) :] for k, run in enumerate(runs)])
+        path = projected(dict(zip(model.compartments, states.T, strict=True)))
+        series.append(Series(*path, "from the initial state", colour=7, faint=True))
     for cycle in cycles.present if cycles and cycles.status == "ok" else ():
         series.append(
             Series(

@@ -1,0 +1,96 @@
+"""A slice of the campaign on random models, and the smallest case of each fault that it found."""
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import epispec
+from cross_checks import CHECKS, Case
+from epispec.numerics.ensemble import Stepper
+from epispec.numerics.rosenbrock import attempt_stiff
+from helpers import build, close, result, sir
+from random_models import random_spec
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("seed", [0, 1, 2, 3])
+def test_independent_methods_agree(seed):
+    case = Case(random_spec(seed), seed)
+    for check in CHECKS:
+        check(case)
+    assert len(case.done) >= 5
+
+
+def test_an_idle_cap_does_not_hide_a_conserved_total():
+    flows = {
+        "S -> I": "beta*S*I/K",
+        "I -> S": ["I", "capped(1, K/9, I)"],
+        "S -> V": "S",
+        "V -> S": "V",
+    }
+    model = build({"S": "0.9*K", "I": "0.1*K", "V": 0}, {"K": 50, "beta": 3}, flows=flows)
+    assert result(model, "sensitivity").elasticities == pytest.approx({"K": 0, "beta": 1})
+
+
+def test_cycles_keep_their_accuracy_across_a_corner():
+    model = sir(
+        "2*beta*S*I/(1000 + S + 1.7*I)", "3.3*I + capped(6.1, 10.6, I)", A=270, mu=0.27, beta=12
+    )
+    found = result(model, "cycles", vary={"beta": (10.7, 25)})
+    [cycle], points = found.present, found.diagrams[0].points
+    start = [cycle.path[name][0] for name in "SIR"]
+
+    def field(t, y):
+        infection = 24 * y[0] * y[1] / (1000 + y[0] + 1.7 * y[1])
+        removal = 3.3 * y[1] + 6.1 * min(y[1], 10.6)
+        return np.array([270 - infection, infection - removal, removal]) - 0.27 * y
+
+    run = solve_ivp(field, (0, cycle.period), start, "DOP853", rtol=1e-12, atol=1e-14)
+    assert run.y[:, -1] == close(start, 1e-6)
+    assert cycle.multiplier_error < 1e-6
+    assert [point.kind for point in points] == ["fold", "homoclinic", "fold"]
+
+
+def test_a_canard_beside_the_disease_free_state_is_no_homoclinic_orbit():
+    model = epispec.loads(random_spec(97))
+    [found] = result(model, "cycles", vary={"beta": (1.19, 1.21)}).diagrams
+    assert found.points == []
+    assert found.branches[0].points[-1].period > 5 * found.branches[0].points[0].period
+
+
+def test_a_cycle_whose_hopf_point_is_out_of_range_is_found():
+    model = epispec.load("seir-holling").with_parameters(beta=0.0122)
+    report = epispec.analyze(model, "cycles", vary={"beta": (0.01219, 0.01221)})
+    assert [x.stable for x in report["cycles"].present] == [True]
+    assert report["bifurcation"].diagrams[0].points == []
+
+
+def test_a_slow_spiral_is_no_torus():
+    flows = {"-> S": "mu", "S -> I": "beta*S*I", "I ->": ["I", "holling2(r, 5, I)"], "S ->": "mu*S"}
+    values = {"mu": 2e-4, "beta": 6.6, "r": 0.66}
+    model = build({"S": 0.25, "I": 1e-3}, values, flows=flows)
+    assert {x.kind for x in result(model, "attractors").attractors} <= {"cycle", "equilibrium"}
+
+
+def test_troughs_too_deep_to_follow_are_not_called_chaos():
+    found = result(epispec.loads(random_spec(12)), "attractors")
+    assert (found.attractors, found.unsettled) == ([], found.starts)
+    assert "too deep to follow" in found.notes[0]
+
+
+def test_extinction_is_called_the_empty_state():
+    flows = {"-> S": "S", "S -> I": "beta*S*I", "S, I ->": {"per_capita": "2"}}
+    found = result(build({"S": 1, "I": 1}, {"beta": 1}, flows=flows), "attractors")
+    assert found.findings()[0].text == "In the long run: the empty state."
+
+
+def test_the_implicit_step_has_order_four():
+    def error(h):
+        now = Stepper(jnp.zeros(1), [jnp.ones((1, 1))], [], jnp.full(1, h))
+        [y] = attempt_stiff(lambda t, y: -(1 + t) * y**2, now, jnp.full(1, 9.0), 1.0).y
+        return abs(float(y[0, 0]) - 1 / (1 + h + h * h / 2))
+
+    assert np.log2(error(0.02) / error(0.01)) == pytest.approx(5, abs=0.3)
