@@ -57,7 +57,7 @@ def test_cycles_keep_their_accuracy_across_a_corner():
 def test_a_canard_beside_the_disease_free_state_is_no_homoclinic_orbit():
     model = epispec.loads(random_spec(97))
     [found] = result(model, "cycles", vary={"beta": (1.19, 1.21)}).diagrams
-    assert found.points == []
+    assert [point.kind for point in found.points] == ["fold"]
     assert found.branches[0].points[-1].period > 5 * found.branches[0].points[0].period
 
 

@@ -1,11 +1,11 @@
 """One branch of periodic orbits, with its special points."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
-from epispec.dynamics.cycles.curves import OrbitCurve, aligned, orbit_of
+from epispec.dynamics.cycles.curves import LONG, OrbitCurve, aligned, orbit_of
 from epispec.dynamics.cycles.orbit import Orbit
 from epispec.dynamics.special_points import SpecialPoint
 from epispec.numerics.arrays import Array
@@ -68,6 +68,8 @@ def follow_cycles(first: Node, origin: str | None, doublings: int) -> CycleBranc
         return None
     marks = [(at, point._node, point) for at, point in _special_points(segments)]
     path = stations(segments, marks)
+    for which in (which for which in (0, -1) if (start, end)[which] == LONG):
+        path[which] = replace(path[which], node=aligned(path[which].node))
     return CycleBranch([start, end], [point for *_, point in marks], doublings, path)
 
 
@@ -75,6 +77,7 @@ def _special_points(segments: list[Segment]) -> list[tuple[float, CyclePoint]]:
     found: list[tuple[float, CyclePoint]] = []
     every = events(segments)
     turns = [event.position for event in every if event.test == 0]
+    folds = [event.node.u[-1] for event in every if event.test == 0]
     for event in (event for event in every if event.is_zero or event.test == 0):
         kind, angle = _classified(event)
         if event.test > len(orbit_of(event.node).floquet.inside) and kind != "branch-point":
@@ -82,9 +85,14 @@ def _special_points(segments: list[Segment]) -> list[tuple[float, CyclePoint]]:
         # A multiplier passes 1 at each fold; the turn of the parameter locates it better.
         if kind == "branch-point" and any(abs(event.position - turn) < 1.5 for turn in turns):
             continue
+        speed, noise = (abs(part[0]) for part in event.node.tests)
+        invades = event.test > len(orbit_of(event.node).floquet.inside)
+        if kind == "branch-point" and speed < noise and not invades:
+            if any(abs(x - event.node.u[-1]) < noise for x in folds):
+                continue
+            kind = "fold"  # in a canard the parameter stands too still for its turn to show
         if not any(p.kind == kind and abs(at - event.position) < _SAME_PLACE for at, p in found):
             value = float(orbit_of(aligned(event.node)).varied[0])
-            invades = event.test > len(orbit_of(event.node).floquet.inside)
             found.append(
                 (event.position, CyclePoint(kind, value, event.node, None, angle, invades))
             )

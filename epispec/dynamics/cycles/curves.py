@@ -27,7 +27,7 @@ _DEEPEST = math.log(1e120)
 _SETTLED = 1e-7  # of the parameter's speed beside the period's, at a homoclinic end
 _LONGEST = math.log(100)  # times the shortest period on the branch
 _TURNING_NOISE = 1e-7  # the mesh moves a tangent by about this much
-_MESH_MARGIN = 4
+_CORNER_MARGIN = 3
 _PROBE = 1e-5
 _ON_SURFACE = 1e-8
 
@@ -129,7 +129,7 @@ class OrbitCurve(Curve):
         return curve
 
     def rebase(self, node: Node) -> Node:
-        return aligned(self.remeshed(node))
+        return aligned(node) if len(orbit_of(node).corners) else self.remeshed(node)
 
     def remeshed(self, node: Node, *, holding: bool = False) -> Node:
         """`holding` keeps the last parameter as it is."""
@@ -145,10 +145,7 @@ class OrbitCurve(Curve):
         u = np.append(profile.values, node.u[self.count :])
         new = pinned(curve, u, -1) if holding else correct(curve, u, curve.weights * tangent)
         inside = new and all(low <= new.u[i] <= high for i, (low, high) in self.box.items())
-        if not new or not inside or is_on_box(node):
-            return node
-        new.memo["shift"] = float(np.abs(new.u - u)[curve.count + 1 :].max(initial=0))
-        return new
+        return new if new and inside and not is_on_box(node) else node
 
     def inherit(self, node: Node) -> None:
         """Take over whatever else is needed from the node that this curve was moved to."""
@@ -173,13 +170,14 @@ class OrbitCurve(Curve):
         return speeds, np.full(len(speeds), self.turning_noise(node))
 
     def turning_noise(self, node: Node) -> float:
-        """A turn is not believed if a new mesh moves the parameter as much as a step does."""
-        return _TURNING_NOISE + _MESH_MARGIN * node.memo.get("shift", 0.0) / self.stride
+        """Off the mesh, a corner spoils the tangent about as much as the trivial multiplier."""
+        orbit = orbit_of(node)
+        return _TURNING_NOISE + (_CORNER_MARGIN * orbit.floquet.error if len(orbit.corners) else 0)
 
 
 def aligned(node: Node, *, holding: bool = False) -> Node:
     """With a mesh point on each corner, which is located well only once one is near it."""
-    for _ in range(2 if len(orbit_of(node).corners) else 0):
+    for _ in range(3 if len(orbit_of(node).corners) else 0):
         assert isinstance(node.curve, OrbitCurve)
         node = node.curve.remeshed(node, holding=holding)
     return node
@@ -218,10 +216,9 @@ class CycleCurve(OrbitCurve):
                 if orbit_of(back).is_like(orbit_of(self.home)):
                     return End.CLOSED
         longer = segment.end.u[self.count] - self.shortest
-        settled = all(
-            abs(node.tangent[-1]) < _SETTLED * node.tangent[self.count]
-            for node in (segment.start, segment.end)
-        )
+        # Only the start has mesh points on its corners.
+        nodes = [segment.start] + [segment.end] * (not len(orbit_of(segment.start).corners))
+        settled = all(abs(x.tangent[-1]) < _SETTLED * x.tangent[self.count] for x in nodes)
         return (
             LONG
             if longer > _LONGEST or (settled and longer > 1 and self.lingers(segment.end))
