@@ -79,12 +79,12 @@ def elasticities_are_the_slopes_of_a_sweep(case):
     if case.report["r0"].status != "ok" or not case.report["r0"].value:
         return
     own = case.report["sensitivity"].elasticities
-    factors = 1 + 1e-5 * np.vstack([np.eye(len(own)), -np.eye(len(own))])
+    factors = 1 + 1e-6 * np.vstack([np.eye(len(own)), -np.eye(len(own))])
     sets = {
         name: x * column for (name, x), column in zip(case.values.items(), factors.T, strict=True)
     }
     above, below = np.split(epispec.sweep(case.model, sets=sets, workers=1)["r0"], 2)
-    assert np.abs(np.log(above / below) / 2e-5 - list(own.values())).max() < 1e-6
+    assert np.abs(np.log(above / below) / 2e-6 - list(own.values())).max() < 1e-6
     case.done["elasticities against differences of the batched R0"] += len(own)
 
 

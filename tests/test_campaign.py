@@ -94,3 +94,12 @@ def test_the_implicit_step_has_order_four():
         return abs(float(y[0, 0]) - 1 / (1 + h + h * h / 2))
 
     assert np.log2(error(0.02) / error(0.01)) == pytest.approx(5, abs=0.3)
+
+
+def test_a_cascade_toward_a_homoclinic_orbit_is_cut_short_and_says_so():
+    found = result(epispec.loads(random_spec(184)), "cycles")
+    [diagram] = found.diagrams
+    assert [branch.doublings for branch in diagram.branches] == [0, 1, 2]
+    assert diagram.branches[-1].ends[1] == "was cut short: too many steps"
+    assert len(diagram.branches[-1].points) < 300
+    assert "cut short" in found.findings()[-1].text

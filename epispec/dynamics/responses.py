@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from epispec.dynamics.balance import Face, imbalance
-from epispec.dynamics.plane.curves import curve_through
+from epispec.dynamics.plane.defining import curve_through
 from epispec.dynamics.special_points import SpecialPoint
 from epispec.dynamics.system import Linearization, System, weighted
 from epispec.numerics.arrays import Array

@@ -28,6 +28,7 @@ _SETTLED = 1e-7  # of the parameter's speed beside the period's, at a homoclinic
 _LONGEST = math.log(100)  # times the shortest period on the branch
 _TURNING_NOISE = 1e-7  # the mesh moves a tangent by about this much
 _CORNER_MARGIN = 3
+_MOST_WORK = 600_000  # about ten seconds; doubled branches come in cascades, and get a third
 _PROBE = 1e-5
 _ON_SURFACE = 1e-8
 
@@ -48,6 +49,7 @@ class OrbitCurve(Curve):
         self.box = {i - len(axes): axis.ends for i, axis in enumerate(axes)}
         self.home: Node | None = None  # where a branch with no known origin set out
         self.shortest = math.log(reference.period)
+        self.work = 0  # intervals solved for, on the whole branch so far
         profile = reference.profile
         # A compartment counts by its shape, so that deeper troughs do not need more steps.
         on_mesh = (
@@ -95,6 +97,7 @@ class OrbitCurve(Curve):
         stretch = np.array(
             [axis.slope(q) for axis, q in zip(self.axes, u[self.count + 1 :], strict=True)]
         )
+        self.work += len(self.reference.profile.widths)
         condensed = self.orbit(u, Axis.value).condensed(stretch)
         right = np.eye(1 + len(rows), 1 + columns, columns - len(rows))
         right[:, 0] = 0
@@ -124,7 +127,7 @@ class OrbitCurve(Curve):
 
     def moved(self, reference: Orbit) -> Self:
         curve = type(self)(reference, self.axes, doubled=self.doubled)
-        curve.home = self.home
+        curve.home, curve.work = self.home, self.work
         curve.shortest = min(curve.shortest, self.shortest)
         return curve
 
@@ -161,6 +164,8 @@ class OrbitCurve(Curve):
             and (drift < _SETTLED * 100).all()
         ):
             return FADED
+        if self.work > _MOST_WORK / (1 + 2 * self.doubled):
+            return End.TOO_LONG
         if profile.swing.max() > _DEEPEST:
             return DEEP
         return SHARP if profile.needs().sum() > 1.5 * MOST_INTERVALS else None

@@ -10,14 +10,11 @@ from epispec.dynamics.cycles.curves import CycleFoldCurve, FixedPeriodCurve, orb
 from epispec.dynamics.cycles.starts import from_hopf, small_orbit
 from epispec.dynamics.diagram import Diagram
 from epispec.dynamics.face_curve import UNBOUNDED, VANISHED
-from epispec.dynamics.plane.curves import (
-    CrossingCurve,
-    EdgeCurve,
-    FoldCurve,
-    HopfCurve,
-    curve_through,
-)
+from epispec.dynamics.plane.curves import CrossingCurve, EdgeCurve
+from epispec.dynamics.plane.defining import curve_through
+from epispec.dynamics.plane.fold_curve import FoldCurve
 from epispec.dynamics.plane.homoclinic import homoclinic_parts
+from epispec.dynamics.plane.hopf_curve import HopfCurve
 from epispec.dynamics.plane.track import PlanePoint, Track, steady_curve, track_of
 from epispec.dynamics.special_points import place
 from epispec.dynamics.system import Linearization, System

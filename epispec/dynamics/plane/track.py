@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from epispec.dynamics.cycles.curves import OrbitCurve, orbit_of
-from epispec.dynamics.plane.curves import OWN, HopfCurve, PlaneCurve
+from epispec.dynamics.plane.curves import OWN, PlaneCurve
+from epispec.dynamics.plane.hopf_curve import HopfCurve
 from epispec.dynamics.stability import ties
 from epispec.numerics.arrays import Array
 from epispec.numerics.axis import Axis
