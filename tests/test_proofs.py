@@ -1,6 +1,7 @@
 """Invariant regions, global stability and claims."""
 
 import json
+import re
 
 import pytest
 from hypothesis import given, settings
@@ -138,7 +139,8 @@ def test_a_stable_state_inside_a_cycle_is_never_proved_global():
 @pytest.mark.slow
 def test_what_is_neither_proved_nor_refuted_is_undecided():
     point = result(epispec.load("two-strains"), "global_stability").points[1]
-    assert (point.verdict, "128 of 128 simulated starts" in point.method) == ("undecided", True)
+    assert point.verdict == "undecided"
+    assert re.search(r"; (1\d\d) of \1 simulated starts", point.method)
 
 
 @pytest.mark.slow

@@ -108,7 +108,9 @@ class Kernels:
         variables = packed[: len(self.variables)]
         chosen = jnp.concatenate([np.arange(self.count), self.count + tail])[:, None]
         seeds = chosen == np.arange(len(variables)) if len(tail) else np.eye(len(variables))
-        along = jax.vmap(lambda seed: jax.jvp(whole, (variables,), (seed,)), out_axes=(None, 1))
+        along: Any = jax.vmap(
+            lambda seed: jax.jvp(whole, (variables,), (seed,)), out_axes=(None, 1)
+        )
         return along(seeds.astype(float))
 
     def _first(self, packed: Any) -> Any:

@@ -1,7 +1,5 @@
 """Which curve passes through each kind of point on a branch."""
 
-
-
 from epispec.dynamics.plane.curves import (
     CornerCurve,
     CrossingCurve,
