@@ -17,6 +17,7 @@ from epispec.dynamics.special_points import SpecialPoint, curve_of, place
 from epispec.dynamics.steady import steady_states
 from epispec.dynamics.system import System
 from epispec.errors import InputError
+from epispec.model.model import Model
 from epispec.numerics.arrays import Array
 from epispec.numerics.axis import Axis
 from epispec.numerics.continuation import Node
@@ -147,7 +148,7 @@ class _Tracer:
                 self.notes[f"Part of the range was skipped: {error}"] = None
                 continue
             began = time.monotonic()
-            found = steady_states(self.system.varying((), model), self.seconds)
+            found = steady_states(self.fixed(model, value), self.seconds)
             if found.searched or time.monotonic() - began > _SEED_SECONDS / 2:
                 self.seconds = 0.0
             if found.families:
@@ -159,6 +160,10 @@ class _Tracer:
                     self.add_through(
                         node_on(self.system, self.axis, point.x * self.system.active, value)
                     )
+
+    def fixed(self, model: Model, value: float) -> System:
+        is_present = value == float(f"{self.system.present[0]:.10g}")
+        return self.system.varying((), model) if is_present else self.system._at_generic(model)
 
     def is_special(self, coordinate: float) -> bool:
         return any(abs(coordinate - other) < _TOO_NEAR for other in self.breaks()[1:-1])

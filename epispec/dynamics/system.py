@@ -95,6 +95,11 @@ class System:
         values = dict(zip(self.vary, varied.tolist(), strict=True))
         return self.varying((), self.model.with_parameters(values))
 
+    def _at_generic(self, model: Model) -> "System":
+        """At values of the varied parameters that are nothing special, so the structure holds."""
+        model._structures.setdefault(((), self._absent, *self.start.values()), self._structure)
+        return self.varying((), model)
+
     def is_like(self, other: "System") -> bool:
         """Whether both have the same counters and conserved totals, and agree on time."""
         same = np.array_equal(self.active, other.active) and np.array_equal(self._laws, other._laws)

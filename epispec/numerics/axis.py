@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 _STEPS_ACROSS = 24  # at least, both on this axis and on a linear one
+_VAST = 16  # seven decades, which nobody looks at on a linear axis
 _LINEAR_BELOW = 1e-3  # of the typical value, for a range that reaches zero
 
 
@@ -44,4 +45,5 @@ class Axis:
 
     def longest_step(self, coordinate: float) -> float:
         start, end = self.ends
-        return min(end - start, (self.high - self.low) / self.slope(coordinate)) / _STEPS_ACROSS
+        linear = (self.high - self.low) / self.slope(coordinate)
+        return min(end - start, linear if end - start < _VAST else math.inf) / _STEPS_ACROSS

@@ -21,7 +21,7 @@ def product_eigenvalues(matrices: Array) -> tuple[ComplexArray, Array]:
     while len(matrices) > 1:
         even = len(matrices) // 2 * 2
         matrices = np.concatenate([matrices[1:even:2] @ matrices[:even:2], matrices[even:]])
-        sizes = np.abs(matrices).max(axis=(1, 2)).clip(1e-300)
+        sizes = np.abs(matrices).max(axis=(1, 2), initial=1e-300)
         matrices, exponent = matrices / sizes[:, None, None], exponent + np.log(sizes).sum()
     values = np.linalg.eigvals(matrices[0]).astype(complex)
     values = values[np.argsort(-np.abs(values))]
@@ -69,13 +69,16 @@ def multipliers(
         return *first, trivial, error
     rescaled = following(units)[..., None] * transfer / units[:, None, :]
     second = product_eigenvalues(_deflated(rescaled, normals / units[..., None], flow * units)[0])
-    values, rounding = product_eigenvalues(_deflated(transfer, normals, None)[0])
-    others = np.arange(len(values)) != np.argmin(np.abs(values - 1))
+    best = first, second
+    if not _disagreement(best)[0] <= _AGREED:
+        values, rounding = product_eigenvalues(_deflated(transfer, normals, None)[0])
+        others = np.arange(len(values)) != np.argmin(np.abs(values - 1))
+        pairs = combinations([first, second, (values[others], rounding[others])], 2)
+        best = min(pairs, key=lambda pair: max(_disagreement(pair)[0], _AGREED))
+    return best[0][0], best[0][1] + _disagreement(best), trivial, error
 
-    def disagreement(pair: tuple[tuple[ComplexArray, Array], ...]) -> Array:
-        one, other = (np.log(np.abs(each[0]).clip(1e-300)) for each in pair)
-        return np.nan_to_num(np.abs(one - other), nan=np.inf)
 
-    pairs = list(combinations([first, second, (values[others], rounding[others])], 2))
-    best = min(pairs, key=lambda pair: max(disagreement(pair)[0], _AGREED))
-    return best[0][0], best[0][1] + disagreement(best), trivial, error
+def _disagreement(pair: tuple[tuple[ComplexArray, Array], ...]) -> Array:
+    one, other = (np.log(np.maximum(np.abs(each[0]), 1e-300)) for each in pair)
+    gaps = np.abs(one - other)
+    return np.where(gaps < np.inf, gaps, np.inf)

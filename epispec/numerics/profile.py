@@ -21,7 +21,8 @@ class Scheme:
     def __init__(self, stages: Array) -> None:
         self.stages, self.nodes = stages, np.append(0, stages)
         self.to_powers = np.linalg.inv(polynomial.polyvander(self.nodes, len(stages)))
-        self.slopes = polynomial.polyval(stages, polynomial.polyder(self.to_powers)).T
+        self.node_slopes = polynomial.polyval(self.nodes, polynomial.polyder(self.to_powers)).T
+        self.slopes = self.node_slopes[1:]
         self.end = self.basis(np.ones(1))[0]
 
     def basis(self, shares: Array) -> Array:
@@ -54,7 +55,7 @@ class Profile:
 
     def within(self, shares: Array) -> Array:
         """The values at the same shares of every interval."""
-        return GAUSS.basis(shares) @ self.values
+        return self.values[:, 1:] if shares is GAUSS.stages else GAUSS.basis(shares) @ self.values
 
     def __call__(self, times: Array) -> Array:
         times = times % 1
@@ -63,9 +64,14 @@ class Profile:
         return (basis[..., None, :] @ self.values[index])[..., 0, :]
 
     @cached_property
+    def slopes(self) -> Array:
+        """The derivative, laid out like the values."""
+        return GAUSS.node_slopes @ self.values / self.widths[:, None, None]
+
+    @property
     def velocity(self) -> Array:
         """The derivative at the mesh points."""
-        return GAUSS.to_powers[1] @ self.values / self.widths[:, None]
+        return self.slopes[:, 0]
 
     @cached_property
     def swing(self) -> Array:

@@ -152,30 +152,8 @@ def run(context: Context[Options]) -> Threshold:
     a, b = crossing.a.value if is_simple else math.nan, Crossing(critical.system, at, invaders).b
     direction = crossing.direction if is_simple else "degenerate"
     fold = _fold(found, critical, crossing) if direction == "backward" else None
-    formulas: dict[str, str | None] = {}
-    with suppress(GaveUp):
-        if model.is_large:
-            raise GaveUp
-        expected = {"value": critical.value} | ({"a": a, "b": b} if is_simple else {})
-        last = (
-            [n for n in model.infected if crossing.w[model.compartments.index(n)] == 1][-1]
-            if is_simple
-            else ""
-        )
-        setting, laws = (
-            found.setting(system.values(at.x, at.varied)),
-            [total for total, _ in system.conserved],
-        )
-        formulas = run_limited(
-            threshold_formulas,
-            setting,
-            laws,
-            name,
-            strain.names,
-            last,
-            expected,
-            seconds=context.options.seconds,
-        )
+    expected = {"value": critical.value} | ({"a": a, "b": b} if is_simple else {})
+    formulas = _formulas(context, found, crossing, expected)
     names = system.names(system.active)
     return Threshold(
         parameter=name,
@@ -196,6 +174,26 @@ def run(context: Context[Options]) -> Threshold:
         endemic=sum(point.kind == "endemic" for point in context.results["equilibria"].points),
         notes=_notes(context, found, name, a, direction, fold is not None),
     )
+
+
+def _formulas(
+    context: Context[Options], found: Reproduction, crossing: Crossing, expected: dict[str, float]
+) -> dict[str, str | None]:
+    system, at, model = crossing.system, crossing.at, context.model
+    units = system.names(system.mask(model.infected) & (crossing.w == 1)) if "a" in expected else []
+    with suppress(GaveUp):
+        if not model.is_large:
+            return run_limited(
+                threshold_formulas,
+                found.setting(system.values(at.x, at.varied)),
+                [total for total, _ in system.conserved],
+                system.vary[0],
+                system.names(crossing.invaders),
+                units[-1] if units else "",
+                expected,
+                seconds=context.options.seconds,
+            )
+    return {}
 
 
 def _fold(

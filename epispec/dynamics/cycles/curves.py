@@ -139,7 +139,7 @@ class OrbitCurve(Curve):
         orbit = orbit_of(node)
         needs = orbit.needs(for_multipliers=self.needs_multipliers)
         profile, direction = orbit.profile, self.profile(node.tangent)
-        if needs.max() > 1.3 or needs.mean() < 0.7 or len(orbit.corners):
+        if not _suits(needs) or len(orbit.corners):
             mesh = orbit.fitting_mesh(needs)
             profile, direction = profile.on(mesh), direction.on(mesh)
         curve = self.moved(Orbit(orbit.system, orbit.positive, profile, orbit.period, orbit.varied))
@@ -180,6 +180,10 @@ class OrbitCurve(Curve):
         return _TURNING_NOISE + (_CORNER_MARGIN * orbit.floquet.error if len(orbit.corners) else 0)
 
 
+def _suits(needs: Array) -> bool:
+    return bool(needs.max() <= 1.3 and needs.mean() >= 0.7)
+
+
 def aligned(node: Node, *, holding: bool = False) -> Node:
     """With a mesh point on each corner, which is located well only once one is near it."""
     for _ in range(3 if len(orbit_of(node).corners) else 0):
@@ -203,6 +207,17 @@ class CycleCurve(OrbitCurve):
     """In one parameter. Its tests: the parameter's speed, then log |multiplier|, sorted."""
 
     needs_multipliers = True
+
+    def rebase(self, node: Node) -> Node:
+        """On the same mesh only the phase condition moves, which takes no solve."""
+        orbit = orbit_of(node)
+        if len(orbit.corners) or not _suits(orbit.needs(for_multipliers=True)):
+            return super().rebase(node)
+        curve, tangent = self.moved(orbit), node.tangent
+        if curve.phase is not curve.period_row:
+            shift = np.append(orbit.profile.slopes, [0, 0])
+            tangent = tangent - shift * (curve.phase @ tangent) / (curve.phase @ shift)
+        return Node(curve, node.u, tangent / curve.norm(tangent), None, node.error, node.memo)
 
     def tests(self, node: Node) -> tuple[Array, Array]:
         floquet = orbit_of(node).floquet

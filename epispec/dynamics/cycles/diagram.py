@@ -89,6 +89,10 @@ class CycleDiagram:
         return Census(value, states, cycles, bool(known))
 
     def regimes(self) -> list[tuple[float, float, Census]]:
+        return [(low, high, self.census(middle)) for low, middle, high in self._intervals()]
+
+    def _intervals(self) -> list[tuple[float, float, float]]:
+        """Between neighbouring special values, each with its middle."""
         values = [x for regime in self.steady.regimes for x in (regime.low, regime.high)]
         values += [point.value for point in self.points]
         loose = [b._end(i) for b in self.branches for i in (0, 1) if "cut short" in b.ends[i]]
@@ -105,10 +109,6 @@ class CycleDiagram:
             )
             kept += [float(value)] * (not any(near))
         return [
-            (
-                low,
-                high,
-                self.census(self.axis.value(sum(map(self.axis.coordinate, (low, high))) / 2)),
-            )
+            (low, self.axis.value(sum(map(self.axis.coordinate, (low, high))) / 2), high)
             for low, high in pairwise(sorted(kept))
         ]

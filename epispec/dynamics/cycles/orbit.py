@@ -196,8 +196,11 @@ class Orbit:
 
     def needs(self, *, for_multipliers: bool) -> Array:
         """Of the mesh. Multipliers also need each interval to amplify only moderately."""
-        matrices = self._on_mesh[2] if for_multipliers else None
-        if matrices is None or not np.isfinite(matrices).all():
+        return self._needs_for_multipliers if for_multipliers else self.profile.needs()
+
+    @cached_property
+    def _needs_for_multipliers(self) -> Array:
+        if not np.isfinite(matrices := self._on_mesh[2]).all():
             return self.profile.needs()
         growth = np.linalg.eigvals(matrices).real.max(axis=1)
         return self.profile.needs(np.maximum(growth, following(growth)) / _GROWTH)

@@ -74,20 +74,24 @@ def trace_cycles(
             tracer.add_through(orbit, float(system.present[0]))
             tracer.invade()
     tried: list[float] = []
-    while len(tried) < 3:
-        gaps = [
-            census
-            for low, high, census in tracer.found.regimes()
-            if census.known
-            and not _has_attractor(census)
-            and not any(low < x < high for x in tried)
-        ]
-        if not gaps:
-            break
-        tried.append(gaps[0].value)
-        tracer.simulate(gaps[0].value)
+    while len(tried) < 3 and (value := _unexplained(tracer.found, tried)) is not None:
+        tried.append(value)
+        tracer.simulate(value)
         tracer.invade()
     return tracer.found
+
+
+def _unexplained(found: CycleDiagram, tried: list[float]) -> float | None:
+    """A value at which nothing that is known attracts."""
+    calm = [r for r in found.steady.regimes if any(stable for *_, stable in r.states)]
+    for low, middle, high in found._intervals():
+        if not any(low < x < high for x in tried) and not any(
+            r.low < middle < r.high for r in calm
+        ):
+            census = found.census(middle)
+            if census.known and not _has_attractor(census):
+                return middle
+    return None
 
 
 def _has_attractor(census: Census) -> bool:
