@@ -76,6 +76,7 @@ def test_the_property_checks_pass_on_each_example(name):
         testing.check_invariant_region(model, region, examples=25)
 
 
+@pytest.mark.slow
 def test_the_property_checks_can_fail():
     with pytest.raises(AssertionError, match="I turns negative"):
         testing.check_positivity(LEAKY)

@@ -27,7 +27,10 @@ def read_sets(model: Model, given: str | PathLike[str] | Mapping[str, Any]) -> S
     bounds = model.bounds
     names = [name for name in cells if name in bounds]
     if not names or not lines or any(len(own) != len(lines) for own in cells.values()):
-        fix = "Head each column with a parameter's name, and give a full row for each set."
+        fix = (
+            "Give a full row for each set, and head each column with a parameter's exact name: "
+            f"{', '.join(list(bounds)[:40])}."
+        )
         raise SpecError("there are no parameter sets here", fix, Place(file))
     columns = {}
     for name, own in cells.items():
