@@ -45,7 +45,7 @@ class Case:
         return epispec.analyze(self.model.with_parameters(beta=beta), "stability", options=options)
 
     def simulated(self, start, until, beta=None, points=2):
-        """In logarithms, so that no trough is lost. None if that takes too many steps."""
+        """In logarithms, so that no trough is lost. None if SciPy's solver gives up."""
         p = list((self.values | ({"beta": beta} if beta else {})).values())
 
         def growth(u, _):
@@ -56,7 +56,8 @@ class Case:
         path, info = odeint(
             growth, np.log(start), times, rtol=1e-11, atol=1e-11, mxstep=40_000, full_output=True
         )
-        return np.exp(path) if info["message"].endswith("successful.") else None
+        is_sound = info["message"].endswith("successful.") and np.isfinite(path).all()
+        return np.exp(path) if is_sound else None
 
 
 def nothing_failed(case):

@@ -10,7 +10,7 @@ from epispec.dynamics.reduction import Reduction, curvature
 from epispec.dynamics.system import Linearization, System, weighted
 from epispec.numerics.arrays import Array, Indices
 from epispec.numerics.normal_forms import Coefficient
-from epispec.numerics.spectrum import eigenvalues_with_errors, perron
+from epispec.numerics.spectrum import ROUNDING, eigenvalues_with_errors, perron
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,11 @@ class Crossing:
         w = shift - rest.basis @ np.linalg.solve(
             rest.jacobian, weighted(shift[None], matrix[rest.kept].T)[0]
         )
+        # An entry that only rounding keeps from zero would give `a` a sign that it lacks.
+        flows = np.nan_to_num(at.gross_jacobian[rest.kept], posinf=0) @ np.abs(w)
+        w[
+            np.abs(w) < ROUNDING * np.abs(rest.basis) @ np.abs(np.linalg.inv(rest.jacobian)) @ flows
+        ] = 0
         empty = others & (at.x == 0)
         v[empty] = -np.linalg.solve(
             matrix[np.ix_(empty, empty)].T, v[block] @ matrix[np.ix_(block, empty)]

@@ -18,11 +18,12 @@ def product_eigenvalues(matrices: Array) -> tuple[ComplexArray, Array]:
     if not matrices.shape[1] or not np.isfinite(matrices).all():
         return np.full(matrices.shape[1], np.nan, complex), np.full(matrices.shape[1], np.inf)
     exponent, count = 0.0, len(matrices)
-    while len(matrices) > 1:
-        even = len(matrices) // 2 * 2
-        matrices = np.concatenate([matrices[1:even:2] @ matrices[:even:2], matrices[even:]])
+    while True:
         sizes = np.abs(matrices).max(axis=(1, 2), initial=1e-300)
         matrices, exponent = matrices / sizes[:, None, None], exponent + np.log(sizes).sum()
+        if not (even := len(matrices) // 2 * 2):
+            break
+        matrices = np.concatenate([matrices[1:even:2] @ matrices[:even:2], matrices[even:]])
     values = np.linalg.eigvals(matrices[0]).astype(complex)
     values = values[np.argsort(-np.abs(values))]
     scale = np.exp(np.clip(exponent, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
@@ -76,6 +77,17 @@ def multipliers(
         pairs = combinations([first, second, (values[others], rounding[others])], 2)
         best = min(pairs, key=lambda pair: max(_disagreement(pair)[0], _AGREED))
     return best[0][0], best[0][1] + _disagreement(best), trivial, error
+
+
+def with_liouville(
+    values: ComplexArray, errors: Array, volume: float
+) -> tuple[ComplexArray, Array]:
+    """Their product is exp(volume), the trace's integral. That gives one, or checks several."""
+    if len(values) == 1:
+        exponent = np.clip(volume, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
+        return np.exp([exponent + 0j]), np.zeros(1)
+    is_resolved = len(values) and errors.max() < 1 and abs(volume) < _LARGEST_EXPONENT
+    return values, errors + (abs(np.log(np.abs(values)).sum() - volume) if is_resolved else 0)
 
 
 def _disagreement(pair: tuple[tuple[ComplexArray, Array], ...]) -> Array:

@@ -23,6 +23,9 @@ class Scheme:
         self.to_powers = np.linalg.inv(polynomial.polyvander(self.nodes, len(stages)))
         self.node_slopes = polynomial.polyval(self.nodes, polynomial.polyder(self.to_powers)).T
         self.slopes = self.node_slopes[1:]
+        self.weights = np.linalg.solve(
+            np.vander(stages, increasing=True).T, 1 / np.arange(1, len(stages) + 1)
+        )
         self.end = self.basis(np.ones(1))[0]
 
     def basis(self, shares: Array) -> Array:

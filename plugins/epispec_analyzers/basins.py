@@ -1,11 +1,12 @@
 """Where one attractor's basin ends and another's begins."""
 
+from collections.abc import Collection
 from itertools import pairwise
 
 import numpy as np
 
 from epispec.plugin import Record
-from epispec.toolkit import Array, Attractor, Survey
+from epispec.toolkit import Array, Attractor, Flow, Survey
 from epispec_analyzers.common import State
 
 _LEAST = 1e-9  # of the population: the smallest introduction that is tried
@@ -42,6 +43,10 @@ def _largest_other(survey: Survey, x: Array, other: int) -> int:
     return int(order[-1])
 
 
+def _needs_hosts(flow: Flow, infected: Collection[str]) -> bool:
+    return any(x in infected for x, _ in flow.targets) and not set(flow.sources) <= set(infected)
+
+
 def smallest_introduction(survey: Survey, attractors: list[Attractor]) -> Introduction | None:
     """Into the last infected compartment of a stable disease-free state, from its largest one."""
     system, model = survey.system, survey.system.model
@@ -51,6 +56,8 @@ def smallest_introduction(survey: Survey, attractors: list[Attractor]) -> Introd
     if not free or not any(each.high[infected].any() for each in attractors):
         return None
     base = free[0].path.states[0] if free[0].path else free[0].low
+    if not base.any() and any(_needs_hosts(flow, model.infected) for flow in system.flows):
+        return None  # an empty population, into which nothing can be introduced
     into = int(np.flatnonzero(infected)[-1])
     source = _largest_other(survey, base, into)
     is_moved = survey.sizes[source] == survey.sizes[into] and base[source] > 0

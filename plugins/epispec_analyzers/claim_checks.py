@@ -30,9 +30,19 @@ class Checker:
 
     def check(self, claim: Claim) -> Verdict:
         try:
-            return getattr(self, claim.kind)(claim, self.base.with_parameters(claim.set))
+            model = self.base.with_parameters(claim.set)
+            verdict: Verdict = getattr(self, claim.kind)(claim, model)
         except (NotApplicable, epispec.InputError) as reason:
             return open_question(str(reason).rstrip("."))
+        if verdict.verdict != "holds":
+            return verdict
+        never = Algebra.number(-1)
+        if (
+            claim.given
+            and self.theorems(claim, model).nonnegative(never, scope="all", effort=1).holds
+        ):
+            return open_question("nothing satisfies its conditions, so it says nothing")
+        return verdict.model_copy(update={"method": verdict.method + _slack(claim)})
 
     def result(self, model: epispec.Model, name: str, **vary: tuple[float, float]) -> Any:
         key = (str(model.parameters), name, str(vary))
@@ -225,6 +235,8 @@ class Checker:
         on = [gap for gap, relation in claim.parts["relations"] if relation == "=="]
         on += [total - level for total, level in theorems.system.conserved]
         outcome = theorems.nonnegative(-theorems.rate_of(function), where=where, on=on)
+        if outcome.holds and not theorems.is_continuous(function, where):
+            return open_question("it falls wherever it is smooth, but it may jump or have a pole")
         words = {
             "holds": f"it never increases there, by {outcome.method}",
             "fails": "it increases at this state",
@@ -262,6 +274,15 @@ class Checker:
         if found.verdict == "fails":
             return upheld(found.method, proved=found.evidence == "proved")
         return refuted(found.method, {"persistent": True}, proved=True)
+
+
+def _slack(claim: Claim) -> str:
+    """A warning where so few digits are written that almost anything agrees with them."""
+    parts = [*claim.parts.values(), *claim.parts.get("state", {}).values()]
+    loose = [
+        x.tolerance for x in parts if hasattr(x, "tolerance") and 10 * x.tolerance > abs(x.value)
+    ]
+    return f", though the digits written allow ±{max(loose):g}" if loose else ""
 
 
 def _equal(theorems: Theorems, one: Expr, other: Expr) -> Iterator[Outcome]:

@@ -19,6 +19,15 @@ class Cycle(Record):
     multiplier_error: float  # of the trivial one
     path: dict[str, list[float]] | None = None  # once round, for a cycle at the present values
 
+    @property
+    def is_constant(self) -> bool:
+        """As the disease-free state is, where only transmission is forced."""
+        return all(high - low <= 1e-9 * high for low, high in self.range.values())
+
+    @property
+    def attracts(self) -> bool:
+        return bool(self.stable) and not self.is_constant
+
 
 class Coexistence(Record):
     equilibria: list[Equilibrium]
@@ -28,7 +37,9 @@ class Coexistence(Record):
     def described(self, stable: bool | None) -> list[str]:
         found = described(self.equilibria, stable)
         for kind, word in (("endemic", "cycle"), ("disease-free", "disease-free cycle")):
-            count = sum(cycle.stable is stable and cycle.kind == kind for cycle in self.cycles)
+            own = [x for x in self.cycles if x.stable is stable and x.kind == kind]
+            count = sum(not x.is_constant for x in own)
+            found += [kind] * (count < len(own))
             found += [word if count == 1 else f"{count} {word}s"] * bool(count)
         return found + ["perhaps a cycle"] * (stable is None and not self.complete)
 

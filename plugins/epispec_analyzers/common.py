@@ -29,7 +29,7 @@ def autonomous_system(model: Model, vary: Iterable[str] = ()) -> System:
             "r0, cycles and attractors apply" if model.period else "r0 and `epispec simulate` apply"
         )
         raise NotApplicable(
-            f"The rates depend on time, so the model has no equilibria. Instead, {applies}."
+            f"The rates depend on time, so equilibria are not sought. Instead, {applies}."
         )
     return system
 

@@ -21,7 +21,7 @@ from epispec.plugin import (
     Table,
     Text,
 )
-from epispec.toolkit import Axis, CycleDiagram, System, trace_cycles
+from epispec.toolkit import Axis, CycleDiagram, Orbit, System, trace_cycles
 from epispec_analyzers import references
 from epispec_analyzers.bifurcation import VERDICTS, regime_table, traced_diagrams
 from epispec_analyzers.coexistence import Coexistence, Cycle, coexistence, cycle_of
@@ -81,7 +81,7 @@ class Diagram(Record):
 
     def finding(self) -> Finding:
         spans: list[list[float]] = []
-        for regime in (r for r in self.regimes if any(cycle.stable for cycle in r.cycles)):
+        for regime in (r for r in self.regimes if any(cycle.attracts for cycle in r.cycles)):
             if spans and spans[-1][1] == regime.range[0]:
                 spans[-1][1] = regime.range[1]
             else:
@@ -143,17 +143,20 @@ class Cycles(Result):
         return cycle_figures(self, report)
 
     def findings(self) -> Sequence[Finding]:
-        periods = [f"{cycle.period:.6g}" for cycle in self.present if cycle.stable]
-        here = [Finding(f"At the present values a cycle of period {listed(periods)} attracts.")]
+        periods = [f"{cycle.period:.6g}" for cycle in self.present if cycle.attracts]
+        words = (
+            "a cycle of period {} attracts" if len(periods) == 1 else "cycles of period {} attract"
+        )
+        here = [Finding(f"At the present values {words.format(listed(periods))}.")]
         return here * bool(periods) + [diagram.finding() for diagram in self.diagrams]
 
     def blocks(self) -> Sequence[Block]:
         blocks: list[Block] = []
         for cycle in self.present:
-            caption = (
-                f"At the present values, a cycle of period {cycle.period:.9g} is "
-                f"{VERDICTS[cycle.stable]}:"
+            what = (
+                "a constant state" if cycle.is_constant else f"a cycle of period {cycle.period:.9g}"
             )
+            caption = f"At the present values, {what} is {VERDICTS[cycle.stable]}:"
             blocks.append(by_totals(cycle.range, caption, cycle.path))
         return blocks + [block for diagram in self.diagrams for block in diagram.blocks()]
 
@@ -196,16 +199,11 @@ def run(context: Context[NoOptions]) -> Cycles:
     known = [each.orbit for each in surveyed(context).survey.attractors if each.orbit]
     traced = [trace_cycles(*each, context.progress, known) for each in starts]
     context.shared[__name__] = traced
-    here = [
-        [
-            cycle_of(orbit, orbit.floquet.stable, with_path=True)
-            for _, orbit in each.orbits_at(each.system.present[0])
-        ]
-        for each in traced
-    ]
-    present: list[Cycle] = []
-    for cycle in (cycle for cycles in here for cycle in cycles):
-        present += [cycle] * all(abs(cycle.period / other.period - 1) > 1e-6 for other in present)
+    orbits: list[Orbit] = []
+    for each in traced:
+        here = (orbit for _, orbit in each.orbits_at(each.system.present[0]))
+        orbits += [x for x in here if not any(x.is_like(other) for other in orbits)]
+    present = [cycle_of(orbit, orbit.floquet.stable, with_path=True) for orbit in orbits]
     return Cycles(diagrams=[_diagram(each) for each in traced], present=present)
 
 

@@ -10,6 +10,8 @@ from epispec.toolkit import Algebra, Array, SteadyState, System, local_stability
 from epispec_analyzers.common import listed, shown
 from epispec_analyzers.new_infections import Gains, burns_out, returned_population
 
+_TRACE = 1e-9
+
 
 @dataclass(frozen=True)
 class DiseaseFree:
@@ -40,10 +42,9 @@ def disease_free_states(system: System, gains: Gains) -> DiseaseFree:
 
     def has_hosts(x: Array) -> bool:
         """Where the susceptibles were eliminated, the state of all zeros is a full population."""
-        slopes = system.at(x).rates[list(gains), 1:]
-        return bool(
-            x.any() or not free.active.any() or (np.isfinite(slopes).all() and slopes.any())
-        )
+        trace = _TRACE * max(model.initial.values()) * system.mask(model.infected)
+        infects = system.at(x + trace).rates[list(gains), 0] > 0
+        return bool(x.any() or not free.active.any() or infects.any())
 
     if not (populated := [x for x in attracting if has_hosts(x)]):
         if found.families and start.any():
@@ -64,7 +65,7 @@ def _explain(free: System, points: list[SteadyState], dies_out: bool) -> NoRetur
     if not points:
         no_r0("without the disease the population has no steady state. It may grow without limit.")
     largest = max(points, key=lambda point: (np.count_nonzero(point.x), point.x.sum())).x
-    rates = np.diag(free.at(largest).jacobian)
+    rates = np.diag(free.at(largest + _TRACE * free.active * (largest == 0)).jacobian)
     growing = free.names(free.active & (largest == 0) & (rates > 0))
     cause = (
         f"without the disease the population grows ({listed(growing)} rises from zero), and "

@@ -21,7 +21,10 @@ _UNBOUNDED = 1e12  # times the model's scale
 _AT_EQUILIBRIUM = 1e-4
 _ON_CYCLE = 2e-3  # in logarithms, beside the cycle's size
 _ON_CLOUD = 0.05
+_DENSE_CLOUD = 200  # points; fewer leave wider gaps between them
 _AT_REST = 1e-7
+_JITTER = 1e-5  # of explicit steps at the limit of their stability
+_GONE = 1e-30  # this near a state without a derivative, a path has arrived
 _CLEARLY = 4  # error bars
 _MAX_PATHS = 16
 _FEWEST_SWINGS = 25  # in a path; with fewer, a slow spiral passes for a torus
@@ -99,7 +102,7 @@ class Catalogue:
             distance = self.distance(path.end, point)
             if distance > min([_AT_EQUILIBRIUM, *others]):
                 continue
-            if verdict.stable or (verdict.type in ("non-smooth", "undecided") and distance < 1e-30):
+            if verdict.stable or (verdict.type in ("non-smooth", "undecided") and distance < _GONE):
                 return self.equilibrium(i, None)
             if (empty := self.empty_in(path)) is not None and self.attracts_within(point, ~empty):
                 return self.equilibrium(i, empty)
@@ -110,13 +113,16 @@ class Catalogue:
         if not np.isfinite(reduction.jacobian).all():
             return False
         values, errors = eigenvalues_with_errors(reduction.jacobian, reduction.gross)
-        return bool((values.real <= errors).all())
+        # A path stops only near its family, where the zero eigenvalue is not quite zero.
+        slack = _JITTER * np.abs(values).max(initial=0) * bool(self.steady.families)
+        return bool((values.real <= errors + slack).all())
 
     def at_rest(self, path: Path) -> Attractor | None:
         """Within a family of steady states, or one that a jump holds, and with nothing growing."""
         system, recent = self.system, path.states[len(path.states) // 2 :]
         alive = surviving(system, path, self.sizes)
-        still = (np.ptp(recent, axis=0) <= _AT_REST * path.end)[alive].all() and (
+        jitter = _JITTER if self.steady.families else _AT_REST
+        still = (np.ptp(recent, axis=0) <= jitter * path.end)[alive].all() and (
             recent[-1] <= recent[0]
         )[~alive].all()
         x, empty = np.where(alive, path.end, 0.0), self.empty_in(path)
@@ -131,6 +137,7 @@ class Catalogue:
         if (
             system.is_autonomous
             and not system.has_jumps
+            and (path.end > _GONE * self.sizes).any()
             and not self.attracts_within(x, system.active if empty is None else ~empty)
         ):
             return None
@@ -255,7 +262,8 @@ class Catalogue:
             return False
         probes = clouds[0][:: max(1, len(clouds[0]) // 16)]
         gaps = np.abs((probes[:, None] - clouds[1]) / swing).max(axis=2).min(axis=1)
-        return bool(np.median(gaps) < _ON_CLOUD)
+        sparse = max(1.0, (_DENSE_CLOUD / len(clouds[1])) ** 0.5)
+        return bool(np.median(gaps) < _ON_CLOUD * min(sparse, 2))
 
     def irregular(self, paths: list[Path], start: Array) -> Attractor | None:
         """Chaos or a torus, if the exponents of these paths, which overlap, clearly say so."""
@@ -270,8 +278,9 @@ class Catalogue:
         halves = [np.ptp(half, axis=0) for half in np.array_split(paths[0].states, 2)]
         alive = surviving(self.system, paths[0], self.sizes)
         is_steady = np.allclose(halves[0][alive], halves[1][alive], rtol=0.03, atol=0)
+        is_steady &= _swings(paths[0], alive) >= _FEWEST_SWINGS
         is_still = (halves[1] <= _AT_REST * np.abs(paths[0].end))[alive].all()
-        if is_still or _swings(paths[0], alive) < _FEWEST_SWINGS or self.repeats(paths[0], alive):
+        if is_still or self.repeats(paths[0], alive):
             return None
         # Along an autonomous flow one exponent is zero, which checks the others.
         is_sound = zero.any() or not self.system.is_autonomous

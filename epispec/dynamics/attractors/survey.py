@@ -38,15 +38,13 @@ class Survey:
             system, steady if still is system else SteadyStates([]), self.sizes
         )
         matrices = [still.at(x).jacobian[np.ix_(still.active, still.active)] for x in self._known]
-        rates = np.abs(
-            np.concatenate(
-                [np.linalg.eigvals(np.nan_to_num(m, posinf=0, neginf=0)) for m in matrices]
-            )
-        )
+        finite = (np.nan_to_num(m, posinf=0, neginf=0) for m in matrices)
+        values = np.concatenate([np.linalg.eigvals(m) for m in finite])
+        rates = np.abs(values)
         fastest = rates.max(initial=0) or 1.0
         slowest = rates[rates > 1e-11 * fastest].min(initial=fastest)
         decays = np.abs(np.concatenate([np.diag(m) for m in matrices]))
-        is_stiff = fastest > _STIFF * max(
+        is_stiff = -values.real.min(initial=0) > _STIFF * max(
             slowest, decays[decays > 1e-11 * fastest].min(initial=fastest)
         )
         self._flow = CarefulFlow if has_state_jumps(system) else StiffFlow if is_stiff else Flow

@@ -15,7 +15,9 @@ from epispec.numerics.path import Station, crossings, stations
 
 Kind = Literal["fold", "period-doubling", "torus", "homoclinic", "branch-point"]
 HOMOCLINIC = "ended in a homoclinic orbit"
+HETEROCLINIC = "ended in a heteroclinic loop"
 _REAL = 1e-4  # imaginary part of a multiplier on the unit circle
+_UNSURE = 0.5  # as the error of a logarithm
 _SAME_PLACE = 0.05  # of a step
 
 
@@ -91,6 +93,8 @@ def _special_points(segments: list[Segment]) -> list[tuple[float, CyclePoint]]:
             if any(abs(x - event.node.u[-1]) < noise for x in folds):
                 continue
             kind = "fold"  # in a canard the parameter stands too still for its turn to show
+        elif event.test and event.node.tests[1][event.test] > _UNSURE:
+            continue  # the multiplier is too inaccurate there to name what happens
         if not any(p.kind == kind and abs(at - event.position) < _SAME_PLACE for at, p in found):
             value = float(orbit_of(aligned(event.node)).varied[0])
             found.append(

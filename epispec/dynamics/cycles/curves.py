@@ -20,10 +20,9 @@ HALVED = "returned to the branch of half its period"
 FADED = "met the cycle on which some compartments are empty"
 LONG = "its period grew without bound"
 NEAR_HOMOCLINIC = "approached a homoclinic orbit, as its period grew"
-DEEP = "was cut short: its troughs fell below 1e-120 of its peaks"
+DEEP = "was cut short: its troughs became too deep"
 SHARP = "was cut short: the orbit became too sharp for the mesh"
 SMALLEST = 4e-3  # amplitude, in logarithms, at which a branch starts and ends
-_DEEPEST = math.log(1e120)
 _SETTLED = 1e-7  # of the parameter's speed beside the period's, at a homoclinic end
 _LONGEST = math.log(100)  # times the shortest period on the branch
 _TURNING_NOISE = 1e-7  # the mesh moves a tangent by about this much
@@ -42,6 +41,7 @@ class OrbitCurve(Curve):
     max_steps = 600
     needs_multipliers = False
     smallest = SMALLEST
+    deepest = math.log(1e120)
 
     def __init__(self, reference: Orbit, axes: tuple[Axis, ...], *, doubled: bool = False) -> None:
         self.reference, self.axes, self.doubled = reference, axes, doubled
@@ -166,7 +166,7 @@ class OrbitCurve(Curve):
             return FADED
         if self.work > _MOST_WORK / (1 + 2 * self.doubled):
             return End.TOO_LONG
-        if profile.swing.max() > _DEEPEST:
+        if profile.swing.max() > self.deepest:
             return DEEP
         return SHARP if profile.needs().sum() > 1.5 * MOST_INTERVALS else None
 
@@ -255,6 +255,7 @@ class FixedPeriodCurve(OrbitCurve):
     """In two parameters. With a long period it follows a curve of homoclinic orbits."""
 
     max_steps = 250
+    deepest = math.log(1e280)  # it may start where a branch became too deep
 
     def newton(self, u: Array, row: Array) -> tuple[Array, Array, float, Any]:
         (step, tangent), misfit = self.solved(u, [self.period_row, row], 1)

@@ -13,7 +13,7 @@ from epispec.dynamics.system import Linearization, System
 from epispec.model.forcing import jump_times
 from epispec.numerics.arrays import Array, ComplexArray, Indices, Mask, following
 from epispec.numerics.collocation import Condensed, transfer_matrices
-from epispec.numerics.floquet import multipliers, product_eigenvalues
+from epispec.numerics.floquet import multipliers, product_eigenvalues, with_liouville
 from epispec.numerics.profile import GAUSS, RADAU, Profile
 from epispec.numerics.roots import bracketed_root
 
@@ -216,12 +216,15 @@ class Orbit:
         scheme = RADAU if too_stiff else GAUSS
         with np.errstate(all="ignore"):
             stages = self._at(scheme.stages)
-            transfer = transfer_matrices(scheme, widths, self._by_interval(self._field(stages)[1]))
+            slopes = self._by_interval(self._field(stages)[1])
+            transfer = transfer_matrices(scheme, widths, slopes)
             laws = system._laws[:, self.positive]
             normals = at.x[:, self.positive, None] * laws[laws.any(axis=1)].T
             units = (at.x / at.x.max(axis=0))[:, self.positive]
             along = flow if system.is_autonomous else None
             inside, rounding, trivial, error = multipliers(transfer, normals, along, units)
+            volume = float(widths @ np.einsum("jkii->jk", slopes) @ scheme.weights)
+            inside, rounding = with_liouville(inside, rounding, volume)
             invading, more = product_eigenvalues(self._invasion(empty))
         noise = _MARGIN * (max(error, _BEST_ERROR) + np.concatenate([rounding, more]))
         return Floquet(trivial, error, inside, invading, noise if error < _LOST else noise + np.inf)

@@ -7,12 +7,14 @@ import numpy as np
 
 from epispec.dynamics.attractors.survey import Survey
 from epispec.dynamics.cycles.branch import (
+    HETEROCLINIC,
     HOMOCLINIC,
     CycleBranch,
     CyclePoint,
     follow_cycles,
 )
 from epispec.dynamics.cycles.curves import (
+    DEEP,
     FADED,
     HALVED,
     LONG,
@@ -43,6 +45,7 @@ from epispec.numerics.continuation import Node
 MAX_DOUBLINGS = 3
 _FORCED_SEEDS = (0.03, 0.5, 0.97)
 _MAX_BRANCHES = 40
+_ON_LOOP = 1e-3
 _NEAR = 0.05  # of an orbit to a steady state, beside the orbit's size
 
 
@@ -76,7 +79,8 @@ def trace_cycles(
     tried: list[float] = []
     while len(tried) < 3 and (value := _unexplained(tracer.found, tried)) is not None:
         tried.append(value)
-        tracer.simulate(value)
+        if not tracer.simulate(value):
+            break  # the other values would use up their work in the same way
         tracer.invade()
     return tracer.found
 
@@ -173,6 +177,8 @@ class _Tracer:
             ]
         elif branch.ends[which] == LONG:
             self.recognise(branch, which)
+        elif branch.ends[which] == DEEP:
+            self.recognise_loop(branch, which)
         alike = [point for point, period in candidates if abs(np.log(period / orbit.period)) < 0.1]
         branch.joints[which] = min(
             alike, key=lambda point: abs(point.value - orbit.varied[0]), default=None
@@ -199,16 +205,30 @@ class _Tracer:
         else:
             branch.ends[which] = TOO_LONG
 
-    def simulate(self, value: float) -> None:
+    def recognise_loop(self, branch: CycleBranch, which: int) -> None:
+        """Troughs deepen fast toward a loop through several saddles on the boundary."""
+        node = branch._end(which)
+        orbit = orbit_of(node)
+        states = [place(n)[1] for b in self.found.steady.branches for n in b._nodes_at(node.u[-1])]
+        passed = [x for x in states if orbit.miss(x) < _ON_LOOP]
+        if len(passed) > 1 and abs(node.tangent[-1]) < 1e-5 * abs(node.tangent[-2]):
+            branch.ends[which] = HETEROCLINIC
+            saddle = min(passed, key=orbit.lingering)
+            branch.special.append(CyclePoint("homoclinic", float(orbit.varied[0]), node, saddle))
+
+    def simulate(self, value: float) -> bool:
+        """False if no start settled."""
         where = f"{self.axis.name} = {value:.6g}"
         self.progress(f"looking for a cycle at {where}")
         with suppress(InputError):
             survey = Survey(self.found.system.fixed_at(np.array([value])))
-            survey.fates([survey.initial, *survey.spread(survey.batch // 4)])
+            fates = survey.fates([survey.initial, *survey.spread(survey.batch // 4)])
             for attractor in survey.attractors:
                 self.add_through(attractor.orbit, value)
             for kind in {attractor.kind for attractor in survey.attractors} & {"torus", "chaotic"}:
                 self.found.notes.append(f"At {where} there is a {kind} attractor.")
+            return any(fates)
+        return True
 
     def seed_forced(self, value: float) -> None:
         """From each steady state of the averaged model."""

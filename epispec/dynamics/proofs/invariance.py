@@ -1,16 +1,14 @@
 """Regions that no solution leaves, by Nagumo's condition on each face."""
 
 from dataclasses import replace
-from typing import Literal
 
-from epispec.dynamics.proofs.prover import Outcome, Prover, all_of, undecided
+from epispec.dynamics.proofs.prover import Outcome, Prover, Scope, all_of, undecided
 from epispec.expression import tree
 from epispec.expression.evaluate import evaluate
 from epispec.expression.switches import find_switches
 from epispec.expression.taylor import derivative
 from epispec.expression.tree import Expr
 
-Scope = Literal["all", "widest", "values"]
 _METHOD = "Nagumo's condition on each face"
 
 
@@ -51,6 +49,8 @@ def invariant(prover: Prover, gap: Expr, scope: Scope, within: tuple[Expr, ...] 
         return replace(outcome, method="a state on its border that moves out, confirmed exactly")
     if not outcome.holds:
         return outcome
+    if not prover.is_continuous(gap, scope=scope):
+        return undecided("part of its border may be a jump, a pole or the edge of a domain")
     # The condition says nothing where the border has a corner or no normal.
     names = sorted(gap.names & set(prover.system.model.compartments))
     steepness = tree.add(*(derivative(gap, name) ** 2 for name in names))

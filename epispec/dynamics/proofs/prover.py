@@ -5,14 +5,17 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from epispec.algebra.polynomials import is_rational_operation
 from epispec.algebra.prover.question import Answer, Question
 from epispec.algebra.worker import GaveUp, run_limited
 from epispec.dynamics.system import System
 from epispec.expression import tree
+from epispec.expression.switches import find_switches
 from epispec.expression.taylor import taylor
 from epispec.expression.tree import Expr
 from epispec.model.model import at_values
 
+Scope = Literal["all", "widest", "values"]
 EVERYWHERE = "for all positive parameters within their bounds"
 AT_VALUES = "at the spec's values"
 _LONGEST_QUESTION = 8.0  # seconds, so that one hard question leaves time for the others
@@ -99,7 +102,7 @@ class Prover:
         where: Sequence[Expr] = (),
         above: Sequence[Expr] = (),
         on: Sequence[Expr] = (),
-        scope: Literal["all", "widest", "values"] = "values",
+        scope: Scope = "values",
         effort: int = 2,
         in_region: bool = True,
     ) -> Outcome:
@@ -124,6 +127,25 @@ class Prover:
         return replace(
             self._ask(asked.rewritten(self.exact(asked.trees)), False, effort), scope=AT_VALUES
         )
+
+    def is_continuous(
+        self, formula: Expr, where: Sequence[Expr] = (), scope: Scope = "values"
+    ) -> bool:
+        """Whether it has no jump, pole or edge of its domain where no compartment is empty."""
+        states = [tree.name(name) for name in self.system.model.compartments]
+        moving = {*self.system.model.compartments, tree.TIME_NAME}
+
+        def is_positive(x: Expr) -> bool:
+            return self.nonnegative(
+                x, strict=True, where=where, above=states, scope=scope, effort=1, in_region=False
+            ).holds
+
+        for part in (x for x in tree.postorder([formula]) if x.args and x.args[0].names & moving):
+            is_root = part.op == "pow" and not is_rational_operation(part)
+            is_pole = part.op in ("inv", "share") and not is_positive(-part.args[0])
+            if (is_pole or is_root or part.op == "log") and not is_positive(part.args[0]):
+                return False
+        return not any(x.jumps and x.gap.names & moving for x in find_switches([formula]))
 
     def _ask(self, question: Question, may_assume: bool, effort: int) -> Outcome:
         try:

@@ -12,6 +12,7 @@ from epispec.dynamics.system import System
 from epispec.expression import tree
 from epispec.expression.evaluate import evaluate
 from epispec.expression.tree import ONE, ZERO, Expr
+from epispec.spec.spec import Flow
 
 Weights = dict[str, Expr]
 Terms = dict[Expr, Expr]  # the part that varies with the state, and its coefficient
@@ -48,10 +49,21 @@ def populations(system: System) -> list[Weights]:
     def sign(name: str, part: Expr) -> float:
         return np.sign(algebra.value(terms[name].get(part, ZERO)))
 
+    def is_multiplied(flow: Flow) -> bool:
+        """In equations, a gain that is larger than the loss that it looks like."""
+
+        def slope(name: str, by: str) -> float:
+            return algebra.value(terms.get(name, {}).get(tree.name(by), ZERO))
+
+        pairs = ((a, b) for a in flow.sources for b, _ in flow.targets)
+        return flow.is_term and any(slope(b, a) > -slope(a, a) * (1 + 1e-9) > 0 for a, b in pairs)
+
     def is_shed(name: str) -> bool:
         """Filled only by what another compartment gives off without losing it, like virus."""
         gains = [f for f in system.flows if dict(f.change).get(name, 0) > 0]
-        is_free = bool(gains) and all(dict(f.change)[name] > 1 or not f.sources for f in gains)
+        is_free = bool(gains) and all(
+            dict(f.change)[name] > 1 or not f.sources or is_multiplied(f) for f in gains
+        )
         return (
             is_free
             and all(f.rate.names & set(names) and name not in f.rate.names for f in gains)
