@@ -76,7 +76,7 @@ def test_autonomous_analyzers_point_to_those_that_apply():
     reasons = {report[name].reason for name in report if name != "r0"}
     assert reasons == {
         (
-            "The rates depend on time, so the model has no equilibria. Instead, r0, cycles and "
+            "The rates depend on time, so equilibria are not sought. Instead, r0, cycles and "
             "attractors apply."
         )
     }

@@ -44,7 +44,7 @@ def disease_free_states(system: System, gains: Gains) -> DiseaseFree:
         """Where the susceptibles were eliminated, the state of all zeros is a full population."""
         trace = _TRACE * max(model.initial.values()) * system.mask(model.infected)
         infects = system.at(x + trace).rates[list(gains), 0] > 0
-        return bool(x.any() or not free.active.any() or infects.any())
+        return bool(x.any() or not free.active.any() or not gains or infects.any())
 
     if not (populated := [x for x in attracting if has_hosts(x)]):
         if found.families and start.any():

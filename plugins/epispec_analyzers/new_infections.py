@@ -34,8 +34,9 @@ def new_infections(system: System) -> Gains:
 
 
 def _crowds(flow: Flow, infected: Collection[str]) -> bool:
-    factors = flow.rate.args if flow.rate.op == "mul" else ()
-    return sum(not factor.names.isdisjoint(infected) for factor in factors) > 1
+    factors = flow.rate.args if flow.rate.op == "mul" else (flow.rate,)
+    own = [factor for factor in factors if not factor.names.isdisjoint(infected)]
+    return len(own) > 1 or any(factor.op == "pow" for factor in own)
 
 
 def invading_infections(system: System, invaders: Collection[str]) -> Gains:
