@@ -1,6 +1,7 @@
 """The command, as whole processes."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -136,8 +137,10 @@ def test_a_damaged_or_unusable_cache_changes_nothing(tmp_path):
         done = command("analyze", "sir", "--only", "r0", "--json", EPISPEC_CACHE=str(cache))
         return done.returncode, done.stdout, done.stderr
 
-    expected = run(tmp_path)
+    expected = run("")
     assert expected[0] == 0
+    with ThreadPoolExecutor() as pool:
+        assert list(pool.map(run, [tmp_path] * 2)) == [expected] * 2
     entries = list((tmp_path / "compiled").glob("*-cache"))
     assert entries
     assert run(tmp_path) == expected
