@@ -183,6 +183,19 @@ def stable_cycles_close(case):
             case.done["cycles against simulation"] += 1
 
 
+def exponents_of_cycles_sum_to_the_divergence(case):
+    for cycle in (x for x in case.report["attractors"].attractors if x.kind == "cycle"):
+        start = np.array([cycle.path[name][0] for name in case.names])
+        if start.all() and (path := case.simulated(start, cycle.period, points=10_001)) is not None:
+            mean = np.mean([np.trace(case.slopes(y, list(case.values.values()))) for y in path[1:]])
+            slack = 0.01 * abs(mean) + 4 * sum(cycle.lyapunov_errors)
+            assert abs(sum(cycle.lyapunov_exponents) - mean) < slack, (
+                cycle.lyapunov_exponents,
+                mean,
+            )
+            case.done["exponents of cycles against Liouville's formula"] += 1
+
+
 def attractors_include_what_is_stable(case):
     found, cycles = case.report["attractors"].attractors, case.report["cycles"]
     verdicts = Counter(x.stable for x in case.report["stability"].points)
@@ -232,6 +245,7 @@ CHECKS = [
     stability_is_what_a_nudge_does,
     hopf_points_have_their_cycles,
     stable_cycles_close,
+    exponents_of_cycles_sum_to_the_divergence,
     attractors_include_what_is_stable,
     theorems_hold_along_solutions,
 ]

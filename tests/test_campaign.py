@@ -7,8 +7,11 @@ from scipy.integrate import solve_ivp
 
 import epispec
 from cross_checks import CHECKS, Case
+from epispec.dynamics.attractors.exponents import of_paths
+from epispec.dynamics.attractors.flow import Path
 from epispec.numerics.ensemble import Stepper
 from epispec.numerics.rosenbrock import attempt_stiff
+from epispec.toolkit import System
 from helpers import build, close, result, sir
 from random_models import random_spec
 
@@ -103,3 +106,43 @@ def test_a_cascade_toward_a_homoclinic_orbit_is_cut_short_and_says_so():
     assert diagram.branches[-1].ends[1] == "was cut short: too many steps"
     assert len(diagram.branches[-1].points) < 300
     assert "cut short" in found.findings()[-1].text
+
+
+DEEP_CYCLES = {
+    "open": lambda: epispec.loads(random_spec(261)),
+    # I is the largest compartment at its peak, so the total could be solved for it.
+    "closed": lambda: build(
+        {"S": 0.9, "I": 0.1, "R": 0},
+        {"beta": 20, "w": 0.03},
+        flows={"S -> I": "beta*S*I", "I -> R": ["I", "holling2(12, 30, I)"], "R -> S": "w*R"},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", DEEP_CYCLES)
+def test_a_cycle_through_deep_troughs_has_its_exponents_and_is_not_chaos(name):
+    model = DEEP_CYCLES[name]()
+    found = result(model, "attractors")
+    [cycle] = [x for x in found.attractors if x.kind != "equilibrium"]
+    assert (cycle.kind, found.unsettled) == ("cycle", 0)
+    assert cycle.range["I"][0] < 1e-50
+
+    system = System(model)
+    start = np.log([cycle.path[x][0] for x in model.compartments])
+
+    def slopes(t, y):
+        at = system.at(np.exp(y[:-1]))
+        return [*at.field[:, 0] / at.x, np.trace(at.jacobian)]
+
+    span = (0, 4 * cycle.period)
+    run = solve_ivp(slopes, span, [*start, 0], "LSODA", dense_output=True, rtol=1e-10, atol=1e-10)
+    liouville = run.sol(cycle.period)[-1] / cycle.period
+    assert sum(cycle.lyapunov_exponents) == close(liouville, 0.01)
+
+    once = run.t <= cycle.period
+    peak = run.t[np.argmax(run.y[1, once])]
+    for first in peak + np.linspace(0, 0.8, 5) * cycle.period:
+        times = np.union1d(run.t, np.linspace(*span, 12000))
+        times = times[(first <= times) & (times <= first + 2.1 * cycle.period)]
+        path = Path(times, np.exp(run.sol(times)[:-1].T))
+        assert abs(of_paths(system, [path], system.active)[0][0]) * cycle.period < 4

@@ -93,6 +93,16 @@ class Profile:
             found.append(sign * (sign * zoomed[columns, :, columns]).max(axis=1))
         return found[0], found[1]
 
+    def nearest(self, point: Array) -> float:
+        """The time at which the profile comes closest to a point."""
+        times = self.times(np.linspace(0, 1, 9)).ravel()
+        best = np.argmin(np.abs(self(times) - point).max(axis=1))
+        time, reach = times[best], self.widths[best // 9] / 8
+        for _ in range(3):  # one interval of a deep trough spans many decades
+            times = time + reach * np.linspace(-1, 1, 61)
+            time, reach = times[np.argmin(np.abs(self(times) - point).max(axis=1))], reach / 30
+        return float(time)
+
     def on(self, mesh: Array) -> "Profile":
         return Profile(mesh, self(mesh[:-1, None] + np.diff(mesh)[:, None] * GAUSS.nodes))
 

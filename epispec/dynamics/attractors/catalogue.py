@@ -169,9 +169,7 @@ class Catalogue:
                     path.times[-1] / orbit.period + np.arange(orbit.multiple) / orbit.multiple
                 ) % 1
             else:
-                shares = profile.times(np.linspace(0, 1, 9)).ravel()
-                best = np.argmin(np.abs(profile(shares) - here).max(axis=1))
-                shares = shares[best] + profile.widths[best // 9] * np.linspace(-1, 1, 201) / 8
+                shares = np.array([profile.nearest(here)])
             if np.abs(profile(shares) - here).max(axis=1).min() < _ON_CYCLE * np.clip(
                 profile.swing.max(), 0.05, 2
             ):

@@ -1,6 +1,7 @@
 """Lyapunov spectra, with error bars, of paths and of periodic orbits."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,17 +22,32 @@ _MAX_SUBSTEPS = 64
 
 def _transfer(system: System, times: Array, ends: Array, stages: Array, present: Mask) -> Array:
     """On the reduced system, and relative to each compartment that stays positive."""
-    reduction = Reduction.of(system, system.at(ends[0]), system.active & present)
+    # A total is solved for a compartment that stays large, never for one that has troughs.
+    least = replace(system.at(ends[0]), x=np.abs(ends).min(axis=0))
+    reduction = Reduction.of(system, least, system.active & present)
     kept, widths = reduction.kept, np.diff(times)
     when = times[:-1, None] + widths[:, None] * GAUSS.stages
     at = system.at_each(stages.reshape(-1, ends.shape[1]), None, when.ravel())
     matrices = (at.field[:, kept, 1 : 1 + ends.shape[1]] @ reduction.basis).reshape(
         len(widths), -1, len(kept), len(kept)
     )
-    own = ends[:, kept]
-    lasting = (own.min(axis=0) > 0) & (own[-len(own) // 4 :].max(axis=0) > 1e-3 * own.max(axis=0))
-    units = np.where(lasting, own, np.abs(ends).max())
-    return transfer_matrices(GAUSS, widths, matrices) * units[:-1, None, :] / units[1:, :, None]
+    units = _units(times, ends[:, kept], np.abs(ends).max())
+    before = units[:-1, None]
+    matrices = matrices * before[..., None, :] / before[..., None]
+    return transfer_matrices(GAUSS, widths, matrices) * (units[:-1] / units[1:])[..., None]
+
+
+def _units(times: Array, states: Array, scale: float) -> Array:
+    """Each positive compartment's own size, without the trend of one that fades.
+
+    In fixed units, rounding error in a deep trough grows with the next outbreak, as if by chaos.
+    """
+    is_positive = states.min(axis=0) > 0
+    logarithms = np.log(np.where(is_positive, states, scale))
+    fades = states[-len(states) // 4 :].max(axis=0) <= 1e-3 * states.max(axis=0)
+    returns = states > np.maximum(1e3 * np.minimum.accumulate(states), 1e-6 * scale)
+    fall = (logarithms[0] - logarithms[-1]).clip(0) * (fades & ~returns.any(axis=0))
+    return np.exp(logarithms + np.outer((times - times[0]) / (times[-1] - times[0]), fall))
 
 
 def of_paths(system: System, paths: Sequence[Path], present: Mask) -> tuple[Array, Array, float]:
