@@ -12,7 +12,7 @@ from epispec.dynamics.attractors.flow import Path
 from epispec.numerics.ensemble import Stepper
 from epispec.numerics.rosenbrock import attempt_stiff
 from epispec.toolkit import System
-from helpers import build, close, result, sir
+from helpers import build, close, equations, result, sir
 from random_models import random_spec
 
 pytestmark = pytest.mark.slow
@@ -146,3 +146,15 @@ def test_a_cycle_through_deep_troughs_has_its_exponents_and_is_not_chaos(name):
         times = times[(first <= times) & (times <= first + 2.1 * cycle.period)]
         path = Path(times, np.exp(run.sol(times)[:-1].T))
         assert abs(of_paths(system, [path], system.active)[0][0]) * cycle.period < 4
+
+
+@pytest.mark.parametrize(("a", "b"), [(30, 1e4), (1e6, 1.1e6), (1e7, 3e8)])
+def test_a_stiff_cycle_has_its_period_and_fast_exponents(a, b):
+    room = "(1 - (x - 2)^2 - (y - 2)^2)"  # a unit circle, on which x is 2 on average
+    sides = {"x": f"(x - 2)*{room} - (y - 2)", "y": f"(y - 2)*{room} + (x - 2)"}
+    model = equations({"a": a, "b": b}, **sides, u="a*x*(y - u)", v="b*(u - v)")
+    [cycle] = result(model, "attractors").attractors
+    assert cycle.period == close(2 * np.pi)
+    exact = sorted([0, -2, -2 * a, -b], reverse=True)
+    assert cycle.lyapunov_exponents == pytest.approx(exact, rel=0.02, abs=1e-6)
+    assert (np.abs(np.subtract(cycle.lyapunov_exponents, exact)) <= cycle.lyapunov_errors).all()

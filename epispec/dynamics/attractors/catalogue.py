@@ -315,6 +315,7 @@ class Catalogue:
 
 
 def _swings(path: Path, alive: Mask) -> int:
-    """How often the liveliest compartment rises through its median."""
-    above = (path.states > np.median(path.states, axis=0))[:, alive]
+    """How often the liveliest compartment rises through its median, by more than jitter."""
+    lively = alive & (np.ptp(path.states, axis=0) > 100 * _JITTER * path.states.max(axis=0))
+    above = (path.states > np.median(path.states, axis=0))[:, lively]
     return int((above[1:] & ~above[:-1]).sum(axis=0).max(initial=0))

@@ -12,29 +12,36 @@ from epispec.dynamics.system import System
 from epispec.numerics.arrays import Array, Mask
 from epispec.numerics.collocation import transfer_matrices
 from epispec.numerics.lyapunov import growth
-from epispec.numerics.profile import GAUSS
+from epispec.numerics.profile import GAUSS, RADAU, Scheme
 
 _BLOCKS = 8  # of each path; the first only aligns the directions
 _TURNS = 24
 _STEP = 1.5  # times the fastest rate, along an orbit
 _MAX_SUBSTEPS = 64
+_RESOLVED = 3  # decay over one step, as a logarithm
 
 
-def _transfer(system: System, times: Array, ends: Array, stages: Array, present: Mask) -> Array:
-    """On the reduced system, and relative to each compartment that stays positive."""
+def _jacobians(
+    system: System, scheme: Scheme, times: Array, ends: Array, stages: Array, present: Mask
+) -> tuple[Array, Array]:
+    """Of the reduced system at each step's stages, in the units at its start; and those units."""
     # A total is solved for a compartment that stays large, never for one that has troughs.
     least = replace(system.at(ends[0]), x=np.abs(ends).min(axis=0))
     reduction = Reduction.of(system, least, system.active & present)
     kept, widths = reduction.kept, np.diff(times)
-    when = times[:-1, None] + widths[:, None] * GAUSS.stages
+    when = times[:-1, None] + widths[:, None] * scheme.stages
     at = system.at_each(stages.reshape(-1, ends.shape[1]), None, when.ravel())
     matrices = (at.field[:, kept, 1 : 1 + ends.shape[1]] @ reduction.basis).reshape(
         len(widths), -1, len(kept), len(kept)
     )
     units = _units(times, ends[:, kept], np.abs(ends).max())
     before = units[:-1, None]
-    matrices = matrices * before[..., None, :] / before[..., None]
-    return transfer_matrices(GAUSS, widths, matrices) * (units[:-1] / units[1:])[..., None]
+    return matrices * before[..., None, :] / before[..., None], units
+
+
+def _transfer(scheme: Scheme, times: Array, jacobians: Array, units: Array) -> Array:
+    rescaling = (units[:-1] / units[1:])[..., None]
+    return transfer_matrices(scheme, np.diff(times), jacobians) * rescaling
 
 
 def _units(times: Array, states: Array, scale: float) -> Array:
@@ -63,9 +70,8 @@ def of_paths(system: System, paths: Sequence[Path], present: Mask) -> tuple[Arra
         )
         chord = np.diff(x, axis=0)[:, None]
         bend = (1 - s) * (h * slope[:-1, None] - chord) - s * (h * slope[1:, None] - chord)
-        transfers.append(
-            _transfer(system, t, x, x[:-1, None] + s * chord + s * (1 - s) * bend, present)
-        )
+        stages = x[:-1, None] + s * chord + s * (1 - s) * bend
+        transfers.append(_transfer(GAUSS, t, *_jacobians(system, GAUSS, t, x, stages, present)))
         spans.append(np.diff(t[:: steps // _BLOCKS]))
     grown, time = growth(np.stack(transfers, axis=1), _BLOCKS)[1:], np.array(spans).T[1:]
     rates = grown.sum(axis=(0, 1)) / time.sum()
@@ -89,14 +95,12 @@ def of_orbit(orbit: Orbit) -> tuple[Array, Array]:
         np.ceil(profile.widths * orbit.period * fastest / _STEP).clip(1, _MAX_SUBSTEPS).astype(int)
     )
     shares = np.interp(np.arange(counts.sum() + 1), np.append(0, np.cumsum(counts)), profile.mesh)
-    stages = shares[:-1, None] + np.diff(shares)[:, None] * GAUSS.stages
-    once = _transfer(
-        system,
-        shares * orbit.period,
-        orbit.states(profile(shares)),
-        orbit.states(profile(stages)),
-        system.active,
-    )
+    is_stiff = counts.max() == _MAX_SUBSTEPS
+    scheme, times = RADAU if is_stiff else GAUSS, shares * orbit.period
+    ends = orbit.states(profile(shares))
+    stages = orbit.states(profile(shares[:-1, None] + np.diff(shares)[:, None] * scheme.stages))
+    jacobians, units = _jacobians(system, scheme, times, ends, stages, system.active)
+    once = _transfer(scheme, times, jacobians, units)
     turns = int(np.clip(20_000 // len(once), 4, _TURNS)) // 4 * 4
     early, late = growth(np.tile(once, (turns, 1, 1))[:, None], 4)[2:, 0] / (
         orbit.period * turns / 4
@@ -106,7 +110,9 @@ def of_orbit(orbit: Orbit) -> tuple[Array, Array]:
         (early + late)[order] / 2,
         np.abs(early - late)[order] + 1e-5 * np.abs(late[order]),
     )
-    errors += np.abs(rates) * (counts.max() == _MAX_SUBSTEPS)
+    if is_stiff:
+        rates, errors = _with_fast_modes(rates, errors, np.diff(times), jacobians, scheme)
+    errors += 1e-9 / orbit.period
     known = sorted(
         [(0.0, floquet.error)] * system.is_autonomous
         + list(zip(floquet.exponents, floquet.noise, strict=True)),
@@ -117,3 +123,28 @@ def of_orbit(orbit: Orbit) -> tuple[Array, Array]:
             break
         rates[i], errors[i] = exponent / orbit.period, noise / orbit.period
     return rates, errors
+
+
+def _with_fast_modes(
+    rates: Array, errors: Array, widths: Array, jacobians: Array, scheme: Scheme
+) -> tuple[Array, Array]:
+    """A mode that decays within one step follows its local eigenvalue, so it gets their mean.
+
+    The exponents sum to the mean trace (Liouville), which corrects them and gives their error.
+    """
+    local = -np.sort(-np.linalg.eigvals(np.nan_to_num(jacobians)).real, axis=-1)
+    local = np.einsum("jki,k->ji", local, scheme.weights) * widths[:, None]
+    lost = (-local - _RESOLVED).clip(0).sum(axis=0) / widths.sum()
+    means = local.sum(axis=0) / widths.sum()
+    is_fast = lost > 1e-3 * np.abs(rates)
+    if not is_fast.any():
+        return rates, errors
+    rates = np.where(is_fast, means, rates)
+    gap = means.sum() - rates.sum()
+    rates = rates + gap * is_fast / is_fast.sum()
+    # Two fast modes may trade places as their rates vary.
+    spread = np.abs(local - np.outer(widths, means)).sum(axis=0) / widths.sum()
+    own = abs(gap) + 1e-3 * np.abs(rates) + spread * (is_fast.sum() > 1)
+    errors = np.where(is_fast, own, errors)
+    order = np.argsort(-rates)
+    return rates[order], errors[order]

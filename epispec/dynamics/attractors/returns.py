@@ -78,10 +78,6 @@ def least_period(orbit: Orbit) -> Orbit:
         if (multiple is None or multiple % parts == 0) and np.abs(
             profile(profile.mesh + 1 / parts) - profile(profile.mesh)
         ).max() < _SAME:
-            return (
-                polished(
-                    replace(orbit, profile=profile.first_part(parts), period=orbit.period / parts)
-                )
-                or orbit
-            )
+            once = replace(orbit, profile=profile.first_part(parts), period=orbit.period / parts)
+            return polished(once) or once
     return orbit

@@ -14,6 +14,7 @@ from epispec.model.forcing import time_averaged
 from epispec.numerics.arrays import Array
 
 _STIFF = 3e4  # fastest rate over slowest, past which explicit steps cannot get there
+_FAIRLY_STIFF = 1e3  # past which the explicit steps that are remembered may not span a turn
 _FAILED_POLISHES = 2  # at each look, after which the other paths wait for the next
 _DEEP = 1e-140
 _CONTRACTING = 0.9
@@ -44,10 +45,14 @@ class Survey:
         fastest = rates.max(initial=0) or 1.0
         slowest = rates[rates > 1e-11 * fastest].min(initial=fastest)
         decays = np.abs(np.concatenate([np.diag(m) for m in matrices]))
-        is_stiff = -values.real.min(initial=0) > _STIFF * max(
+        stiffness = -values.real.min(initial=0) / max(
             slowest, decays[decays > 1e-11 * fastest].min(initial=fastest)
         )
+        is_stiff = stiffness > _STIFF
         self._flow = CarefulFlow if has_state_jumps(system) else StiffFlow if is_stiff else Flow
+        # For unsettled paths: exponents need explicit steps, and a long turn needs implicit ones.
+        others = {Flow: StiffFlow, StiffFlow: Flow} if stiffness > _FAIRLY_STIFF else {}
+        self._fallback = others.get(self._flow)
         self.is_careful = self._flow is not Flow  # so that each start is costly
         self.has_deep_troughs = False  # so that some start could not be classified
         self._scales = 1 / fastest, 1 / slowest
@@ -78,9 +83,9 @@ class Survey:
     def fates(self, states: Sequence[Array]) -> list[Attractor | None]:
         """What each state tends to; None if it has not settled."""
         fates, left = self._followed(self._flow, states, states)
-        if left and self._flow is StiffFlow:  # exponents need steps that resolve every rate
+        if left and self._fallback:
             ends = [path.end for path in left.values()]
-            more = self._followed(Flow, [states[i] for i in left], ends)[0]
+            more = self._followed(self._fallback, [states[i] for i in left], ends)[0]
             for i, fate in zip(left, more, strict=True):
                 fates[i] = fate
         return fates

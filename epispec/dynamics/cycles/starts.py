@@ -123,7 +123,8 @@ def polished(orbit: Orbit) -> Orbit | None:
             if not np.isfinite(size := np.abs(step).max()):
                 return None
             u = u + step / max(1.0, size)
-            if size < curve.rounding / 10 or collapsed(u):
+            # On a stiff orbit the residual is still large when the step is already tiny.
+            if (size < curve.rounding / 10 and misfit < 1e-5) or collapsed(u):
                 break
         else:
             return None
@@ -133,7 +134,7 @@ def polished(orbit: Orbit) -> Orbit | None:
                 orbit.profile.values.mean(axis=(0, 1)), orbit.profile.values.shape
             )
             return replace(orbit, profile=Profile(orbit.profile.mesh, level))
-        if not misfit < 1e-5 or not abs(u[-1] - curve.anchor[-1]) < 1:
+        if not abs(u[-1] - curve.anchor[-1]) < 1:
             return None
         orbit = replace(
             orbit, profile=orbit.profile.on(orbit.fitting_mesh(orbit.needs(for_multipliers=True)))
