@@ -7,8 +7,10 @@ from scipy.integrate import solve_ivp
 
 import epispec
 from cross_checks import CHECKS, Case
-from epispec.dynamics.attractors.exponents import of_paths
-from epispec.dynamics.attractors.flow import Path
+from epispec.dynamics.attractors.exponents import of_orbit, of_paths
+from epispec.dynamics.attractors.flow import Flow, Path
+from epispec.dynamics.attractors.returns import closed
+from epispec.dynamics.attractors.survey import Survey
 from epispec.numerics.ensemble import Stepper
 from epispec.numerics.rosenbrock import attempt_stiff
 from epispec.toolkit import System
@@ -139,22 +141,49 @@ def test_a_cycle_through_deep_troughs_has_its_exponents_and_is_not_chaos(name):
     liouville = run.sol(cycle.period)[-1] / cycle.period
     assert sum(cycle.lyapunov_exponents) == close(liouville, 0.01)
 
-    once = run.t <= cycle.period
+    once, sizes = run.t <= cycle.period, Survey(system).sizes
     peak = run.t[np.argmax(run.y[1, once])]
     for first in peak + np.linspace(0, 0.8, 5) * cycle.period:
         times = np.union1d(run.t, np.linspace(*span, 12000))
         times = times[(first <= times) & (times <= first + 2.1 * cycle.period)]
         path = Path(times, np.exp(run.sol(times)[:-1].T))
-        assert abs(of_paths(system, [path], system.active)[0][0]) * cycle.period < 4
+        assert abs(of_paths(system, [path], system.active, sizes)[0][0]) * cycle.period < 4
+
+
+def test_exponents_do_not_depend_on_the_units_of_another_population():
+    text = random_spec(261).replace("[parameters]", "B = 1\n[parameters]")
+    system = System(epispec.loads(text + '\n"-> B" = "1e12*(1 + I)"\n"B ->" = "0.1*B"'))
+    survey = Survey(system)
+    flow = Flow(system, np.array(survey.spread(24)), *survey._scales)
+    flow.advance(24, np.ones(24, bool))
+    for lane in range(24):
+        assert of_paths(system, [flow.path(lane)], system.active, survey.sizes)[0][0] < 1e-3
+
+
+ROOM = "(1 - (x - 2)^2 - (y - 2)^2)"  # a unit circle, on which x is 2 on average
+CIRCLE = {"x": f"(x - 2)*{ROOM} - (y - 2)", "y": f"(y - 2)*{ROOM} + (x - 2)"}
 
 
 @pytest.mark.parametrize(("a", "b"), [(30, 1e4), (1e6, 1.1e6), (1e7, 3e8)])
 def test_a_stiff_cycle_has_its_period_and_fast_exponents(a, b):
-    room = "(1 - (x - 2)^2 - (y - 2)^2)"  # a unit circle, on which x is 2 on average
-    sides = {"x": f"(x - 2)*{room} - (y - 2)", "y": f"(y - 2)*{room} + (x - 2)"}
-    model = equations({"a": a, "b": b}, **sides, u="a*x*(y - u)", v="b*(u - v)")
+    model = equations({"a": a, "b": b}, **CIRCLE, u="a*x*(y - u)", v="b*(u - v)")
     [cycle] = result(model, "attractors").attractors
     assert cycle.period == close(2 * np.pi)
     exact = sorted([0, -2, -2 * a, -b], reverse=True)
     assert cycle.lyapunov_exponents == pytest.approx(exact, rel=0.02, abs=1e-6)
     assert (np.abs(np.subtract(cycle.lyapunov_exponents, exact)) <= cycle.lyapunov_errors).all()
+
+
+def test_a_mode_that_turns_too_fast_for_the_steps_is_within_its_error_bar():
+    system = System(equations({}, **CIRCLE, u="x - u - 1e5*(v - y)", v="y - v + 1e5*(u - x)"))
+    times = np.linspace(0, 2 * np.pi, 400)
+    turn = Path(times, 2 + np.column_stack([np.cos(times), np.sin(times)] * 2))
+    rates, errors = of_orbit(closed(system, turn, system.active))
+    assert (np.abs(rates - [0, -1, -1, -2]) <= errors).all()
+
+
+def test_a_forced_path_is_taken_up_again_in_the_same_season():
+    model = build({"x": 1}, {}, "", model={"period": 2}, equations={"x": "2 + cos(pi*t) - x"})
+    survey, times = Survey(System(model)), np.arange(3, 5.1, 0.5)
+    assert survey._restart(Path(times, times[:, None]), np.ones(1)) == [4]
+    assert survey._restart(Path(times[3:], times[3:, None]), np.ones(1)) == [1]

@@ -23,7 +23,7 @@ _MAX_TURN = 0.3  # radians in one step; more could be a jump to another branch
 _STRAIGHT = 0.02  # radians in one step, under which steps may outgrow `Curve.stride`
 _LONGEST_STRIDE = 8  # times `Curve.stride`
 _SHORTEST_STEP = 1e-10
-_SOLVED = 1e-5  # near a singularity a step can be tiny although the residual is not
+SOLVED = 1e-5  # near a singularity a step can be tiny although the residual is not
 _NO_WALLS = np.empty(0)
 
 
@@ -122,7 +122,7 @@ def correct(curve: Curve, guess: Array, row: Array, iterations: int = 8) -> Node
             if not math.isfinite(size + length):
                 return None
             converged = size <= curve.tolerance or last / 4 < size <= curve.rounding
-            if converged and misfit < _SOLVED:
+            if converged and misfit < SOLVED:
                 return Node(curve, u + step, tangent / length, data, size)
             if size > last and iterations <= 8:
                 return None

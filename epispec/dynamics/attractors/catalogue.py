@@ -271,7 +271,7 @@ class Catalogue:
         empty = self.system.active & (states == 0).all(axis=0) & (start == 0)
         # The work on a path grows faster than the square of the number of compartments.
         count = int(np.clip(_MAX_PATHS * (8 / len(empty)) ** 2, 1, _MAX_PATHS))
-        rates, errors, span = of_paths(self.system, paths[:count], ~empty)
+        rates, errors, span = of_paths(self.system, paths[:count], ~empty, self.sizes)
         zero, needed = np.abs(rates) < _CLEARLY * errors, 1 + self.system.is_autonomous
         halves = [np.ptp(half, axis=0) for half in np.array_split(paths[0].states, 2)]
         alive = surviving(self.system, paths[0], self.sizes)

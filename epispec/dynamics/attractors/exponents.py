@@ -22,7 +22,13 @@ _RESOLVED = 3  # decay over one step, as a logarithm
 
 
 def _jacobians(
-    system: System, scheme: Scheme, times: Array, ends: Array, stages: Array, present: Mask
+    system: System,
+    scheme: Scheme,
+    times: Array,
+    ends: Array,
+    stages: Array,
+    present: Mask,
+    sizes: Array,
 ) -> tuple[Array, Array]:
     """Of the reduced system at each step's stages, in the units at its start; and those units."""
     # A total is solved for a compartment that stays large, never for one that has troughs.
@@ -34,7 +40,7 @@ def _jacobians(
     matrices = (at.field[:, kept, 1 : 1 + ends.shape[1]] @ reduction.basis).reshape(
         len(widths), -1, len(kept), len(kept)
     )
-    units = _units(times, ends[:, kept], np.abs(ends).max())
+    units = _units(times, ends, sizes)[:, kept]
     before = units[:-1, None]
     return matrices * before[..., None, :] / before[..., None], units
 
@@ -44,20 +50,22 @@ def _transfer(scheme: Scheme, times: Array, jacobians: Array, units: Array) -> A
     return transfer_matrices(scheme, np.diff(times), jacobians) * rescaling
 
 
-def _units(times: Array, states: Array, scale: float) -> Array:
+def _units(times: Array, states: Array, sizes: Array) -> Array:
     """Each positive compartment's own size, without the trend of one that fades.
 
     In fixed units, rounding error in a deep trough grows with the next outbreak, as if by chaos.
     """
     is_positive = states.min(axis=0) > 0
-    logarithms = np.log(np.where(is_positive, states, scale))
+    logarithms = np.log(np.where(is_positive, states, np.abs(states).max()))
     fades = states[-len(states) // 4 :].max(axis=0) <= 1e-3 * states.max(axis=0)
-    returns = states > np.maximum(1e3 * np.minimum.accumulate(states), 1e-6 * scale)
+    returns = states > np.maximum(1e3 * np.minimum.accumulate(states), 1e-6 * sizes)
     fall = (logarithms[0] - logarithms[-1]).clip(0) * (fades & ~returns.any(axis=0))
     return np.exp(logarithms + np.outer((times - times[0]) / (times[-1] - times[0]), fall))
 
 
-def of_paths(system: System, paths: Sequence[Path], present: Mask) -> tuple[Array, Array, float]:
+def of_paths(
+    system: System, paths: Sequence[Path], present: Mask, sizes: Array
+) -> tuple[Array, Array, float]:
     """The exponents, largest first; their standard errors; and the time that each path covers."""
     steps = min(len(path.times) - 1 for path in paths) // _BLOCKS * _BLOCKS
     transfers, spans = [], []
@@ -71,7 +79,8 @@ def of_paths(system: System, paths: Sequence[Path], present: Mask) -> tuple[Arra
         chord = np.diff(x, axis=0)[:, None]
         bend = (1 - s) * (h * slope[:-1, None] - chord) - s * (h * slope[1:, None] - chord)
         stages = x[:-1, None] + s * chord + s * (1 - s) * bend
-        transfers.append(_transfer(GAUSS, t, *_jacobians(system, GAUSS, t, x, stages, present)))
+        jacobians, units = _jacobians(system, GAUSS, t, x, stages, present, sizes)
+        transfers.append(_transfer(GAUSS, t, jacobians, units))
         spans.append(np.diff(t[:: steps // _BLOCKS]))
     grown, time = growth(np.stack(transfers, axis=1), _BLOCKS)[1:], np.array(spans).T[1:]
     rates = grown.sum(axis=(0, 1)) / time.sum()
@@ -99,7 +108,9 @@ def of_orbit(orbit: Orbit) -> tuple[Array, Array]:
     scheme, times = RADAU if is_stiff else GAUSS, shares * orbit.period
     ends = orbit.states(profile(shares))
     stages = orbit.states(profile(shares[:-1, None] + np.diff(shares)[:, None] * scheme.stages))
-    jacobians, units = _jacobians(system, scheme, times, ends, stages, system.active)
+    jacobians, units = _jacobians(
+        system, scheme, times, ends, stages, system.active, ends.max(axis=0)
+    )
     once = _transfer(scheme, times, jacobians, units)
     turns = int(np.clip(20_000 // len(once), 4, _TURNS)) // 4 * 4
     early, late = growth(np.tile(once, (turns, 1, 1))[:, None], 4)[2:, 0] / (
@@ -111,8 +122,8 @@ def of_orbit(orbit: Orbit) -> tuple[Array, Array]:
         np.abs(early - late)[order] + 1e-5 * np.abs(late[order]),
     )
     if is_stiff:
-        rates, errors = _with_fast_modes(rates, errors, np.diff(times), jacobians, scheme)
-    errors += 1e-9 / orbit.period
+        rates, errors = _with_fast_modes(rates, errors, np.diff(times), jacobians)
+    errors += 1e-9 / orbit.period  # the orbit's own error, which every turn shares
     known = sorted(
         [(0.0, floquet.error)] * system.is_autonomous
         + list(zip(floquet.exponents, floquet.noise, strict=True)),
@@ -126,14 +137,17 @@ def of_orbit(orbit: Orbit) -> tuple[Array, Array]:
 
 
 def _with_fast_modes(
-    rates: Array, errors: Array, widths: Array, jacobians: Array, scheme: Scheme
+    rates: Array, errors: Array, widths: Array, jacobians: Array
 ) -> tuple[Array, Array]:
     """A mode that decays within one step follows its local eigenvalue, so it gets their mean.
 
     The exponents sum to the mean trace (Liouville), which corrects them and gives their error.
     """
-    local = -np.sort(-np.linalg.eigvals(np.nan_to_num(jacobians)).real, axis=-1)
-    local = np.einsum("jki,k->ji", local, scheme.weights) * widths[:, None]
+    values = np.linalg.eigvals(np.nan_to_num(jacobians)) * widths[:, None, None]
+    # The steps also damp a mode that turns or grows too fast for them, which nothing here corrects.
+    if (np.maximum(np.abs(values.imag), values.real) > np.maximum(_RESOLVED, -values.real)).any():
+        return rates, errors + np.abs(rates)
+    local = np.einsum("jki,k->ji", -np.sort(-values.real, axis=-1), RADAU.weights)
     lost = (-local - _RESOLVED).clip(0).sum(axis=0) / widths.sum()
     means = local.sum(axis=0) / widths.sum()
     is_fast = lost > 1e-3 * np.abs(rates)

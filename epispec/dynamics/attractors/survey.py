@@ -8,6 +8,7 @@ import numpy as np
 from epispec.dynamics.attractors import starts
 from epispec.dynamics.attractors.catalogue import Attractor, Catalogue
 from epispec.dynamics.attractors.flow import CarefulFlow, Flow, Path, StiffFlow, has_state_jumps
+from epispec.dynamics.attractors.returns import marks
 from epispec.dynamics.steady import SteadyStates, steady_states
 from epispec.dynamics.system import System
 from epispec.model.forcing import time_averaged
@@ -84,11 +85,18 @@ class Survey:
         """What each state tends to; None if it has not settled."""
         fates, left = self._followed(self._flow, states, states)
         if left and self._fallback:
-            ends = [path.end for path in left.values()]
+            ends = [self._restart(path, states[i]) for i, path in left.items()]
             more = self._followed(self._fallback, [states[i] for i in left], ends)[0]
             for i, fate in zip(left, more, strict=True):
                 fates[i] = fate
         return fates
+
+    def _restart(self, path: Path, start: Array) -> Array:
+        """The latest state from which to go on at time zero: under forcing, at a whole period."""
+        if self.system.is_autonomous or not (period := self.system.model.period):
+            return path.end
+        whole = marks(path.times, period)
+        return path.states[whole[-1]] if len(whole) else start
 
     def _followed(
         self, kind: type[Flow], states: Sequence[Array], starts: Sequence[Array]

@@ -13,7 +13,7 @@ from epispec.dynamics.reduction import Reduction
 from epispec.dynamics.system import Linearization, System
 from epispec.numerics.arrays import Array
 from epispec.numerics.axis import Axis
-from epispec.numerics.continuation import Node, correct, pinned
+from epispec.numerics.continuation import SOLVED, Node, correct, pinned
 from epispec.numerics.profile import FEWEST_INTERVALS, GAUSS, Profile
 from epispec.numerics.spectrum import eigenvectors
 
@@ -124,7 +124,7 @@ def polished(orbit: Orbit) -> Orbit | None:
                 return None
             u = u + step / max(1.0, size)
             # On a stiff orbit the residual is still large when the step is already tiny.
-            if (size < curve.rounding / 10 and misfit < 1e-5) or collapsed(u):
+            if (size < curve.rounding / 10 and misfit < SOLVED) or collapsed(u):
                 break
         else:
             return None
